@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lrsm.arrays import Array
+from lrsm.arrays import Array, Indices
 
 STENCIL = 8
 _OFFSETS = np.arange(STENCIL) - (STENCIL // 2 - 1.0)
@@ -45,6 +45,14 @@ def stencil_weights(position: Tensor) -> Tensor:
     for _ in range(STENCIL - 1):
         powers.append(powers[-1] * position)
     return torch.stack(powers, dim=-1) @ _TO_POWERS.to(position.device)
+
+
+def stencils_at(grid: Grid, x: Array) -> tuple[Indices, Array]:
+    """The knots (..., STENCIL) around each x, and their weights. Beyond the grid, its end stands for x."""
+    position = (np.clip(x, grid.low, grid.high) - grid.low) / grid.step
+    index = np.minimum(position.astype(int), grid.intervals - 1)
+    powers = np.vander((position - index).ravel(), STENCIL, increasing=True)
+    return index[..., None] + np.arange(STENCIL), (powers @ _TO_POWERS.numpy()).reshape(*x.shape, STENCIL)
 
 
 @dataclass(frozen=True)
@@ -91,8 +99,8 @@ _compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 
 @numba.njit(inline="always")
-def _inside(coefficients: Array, k: np.uint64, t: float) -> float:
-    """Estrin's scheme, whose short chains of dependent steps overlap better than Horner's."""
+def on_interval(coefficients: Array, k: np.uint64, t: float) -> float:
+    """A curve at position t of interval k, by Estrin's scheme, whose steps overlap better than Horner's."""
     square = t * t
     low = coefficients[k, 0] + coefficients[k, 1] * t + (coefficients[k, 2] + coefficients[k, 3] * t) * square
     high = (
@@ -119,7 +127,7 @@ def _evaluate(coefficients: Array, low: float, rate: float, x: Array, out: Array
         position = (x[i] - low) * rate
         if 0 <= position < len(coefficients):
             k = np.int64(position)
-            out[i] = _inside(coefficients, np.uint64(k), position - k)
+            out[i] = on_interval(coefficients, np.uint64(k), position - k)
         else:
             out[i] = _beyond(coefficients, position)
 
@@ -144,8 +152,8 @@ def _evaluate_with_sum(
                     values[i, t, j] = 0.0
                 elif 0 <= position < len(first):
                     k = np.int64(position)
-                    values[i, t, j] = _inside(first, np.uint64(k), position - k)
-                    sums[t, j] += _inside(second, np.uint64(k), position - k)
+                    values[i, t, j] = on_interval(first, np.uint64(k), position - k)
+                    sums[t, j] += on_interval(second, np.uint64(k), position - k)
                 else:
                     values[i, t, j] = _beyond(first, position)
                     sums[t, j] += _beyond(second, position)

@@ -11,12 +11,14 @@ Every function returns a float64 tensor, and is differentiable in α and in its 
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from lrsm import levy
-from lrsm.curve import STENCIL, Curve, Grid, stencil_weights
+from lrsm.arrays import Array
+from lrsm.curve import STENCIL, Curve, Grid, stencil_weights, stencils_at
 
 __all__ = ["cdf", "density", "quantile", "survival"]
 
@@ -80,6 +82,21 @@ class Margin:
     @cached_property
     def to_log_x_log_slope(self) -> Curve:
         return self._curve(3, _LOGIT_GRID)
+
+
+class FixedLevels:
+    """`Margin.to_log_x` and its log slope at fixed logits, for a search that tries many α on few values."""
+
+    def __init__(self, logits: Array) -> None:
+        with torch.inference_mode(False):
+            self._tables = _tables()[2:].numpy()
+        self._knots, self._weights = stencils_at(_LOGIT_GRID, logits)
+
+    def __call__(self, alphas: Array) -> Array:
+        """Both, as (2, len(alphas), *logits.shape)."""
+        rows, weights = stencils_at(_ALPHA_GRID, alphas)
+        curves = (weights[:, None] @ self._tables[:, rows])[:, :, 0]
+        return np.einsum("ca...k,...k->ca...", curves.take(self._knots, axis=2), self._weights)
 
 
 def _broadcast(curve: str, argument: Tensor, alpha: Any) -> Tensor:

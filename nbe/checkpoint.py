@@ -10,9 +10,10 @@ import torch
 
 from lrsm.archive import require_readable_version
 from lrsm.files import atomic_path
+from nbe.networks.check import N_COVARIATES
 from nbe.shipped import shipped_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def describe(config: dict[str, Any]) -> dict[str, Any]:
@@ -59,4 +60,12 @@ def read(path: Path) -> dict[str, Any]:
             raise ValueError(f"{path} is damaged, or is not a Tailfield checkpoint") from error
     version = content.get("format_version") if isinstance(content, dict) else None
     require_readable_version(path, "checkpoint", version, FORMAT_VERSION)
+    return _from_version_1(content) if version == 1 else content
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """There, the data check has one threshold for every design."""
+    weights = content.get("state_dict")
+    if isinstance(weights, dict) and "network.check.threshold" in weights:
+        weights["network.check.threshold_slopes"] = torch.zeros(N_COVARIATES)
     return content

@@ -87,7 +87,9 @@ class SimulatedData(lightning.LightningDataModule):
             self._pool, self._blocks = Summaries.join([self._pool, *fresh] if self._pool else fresh), wanted
         assert self._pool is not None
         # With known margins the replicates are independent, so any subset is a data set of its own.
-        subsets = settings["subsets"] if self.module.problem.margins == "known" else 0.0
+        # A pilot, though, is computed from them all.
+        divisible = self.module.problem.margins == "known" and self.module.network.pilot is None
+        subsets = settings["subsets"] if divisible else 0.0
         stream = self._stream("replay", epoch, settings["steps_per_epoch"], settings["batch_size"])
         return Replay(self._pool, stream, subsets)
 

@@ -81,9 +81,10 @@ class Estimator:
         warnings += self._outside_training(values, tie_rate) + self.priors.edge_warnings(
             fit.summary(), extent(points)
         )
-        fit.warnings = warnings + self._unlike_training(
-            u, fit, self._network.run_check(batch, working)[0].item()
-        )
+        if (check := self._network.check) is not None:
+            surprise, _ = self._network.run_check(batch, working)
+            fit.settings["surprise"] = (surprise / check.thresholds(batch.design)).item()
+        fit.warnings = warnings + self._unlike_training(u, fit.settings.get("surprise", 0.0))
         return fit
 
     def _graph(self, points: Array, columns: Any) -> Any:
@@ -116,19 +117,16 @@ class Estimator:
             if not low <= value <= high
         ]
 
-    def _unlike_training(self, u: Array, fit: Fit, surprise: float) -> list[str]:
+    def _unlike_training(self, u: Array, surprise: float) -> list[str]:
         if self.margins == "known" and looks_ranked(u):
             return [
                 "The data do not resemble the training simulations: they are ranks, but this estimator takes "
                 "the margins as known, so its intervals are too narrow. Use a ranks estimator."
             ]
-        if self._network.check is None:
-            return []
-        ratio = fit.settings["surprise"] = surprise / self._network.check.threshold.item()
-        if ratio <= 1:
+        if surprise <= 1:
             return []
         return [
-            f"The data do not resemble the training simulations (surprise {ratio:.1f}; 95% of simulations "
+            f"The data do not resemble the training simulations (surprise {surprise:.1f}; 95% of simulations "
             "stay under 1). Another smoothness, anisotropy, a trend or another process may be at work, "
             "and the intervals do not allow for that."
         ]

@@ -50,7 +50,10 @@ def log_times(n_times: int | Array) -> Array:
 
 
 class Summaries(NamedTuple):
-    """Data sets after the graph layers: one row of `features` a replicate, in data-set order."""
+    """Data sets after the graph layers: one row of `features` a replicate, in data-set order.
+
+    A row of `design` is N_DESIGN numbers, and then the pilot's if the network has one.
+    """
 
     features: Tensor
     counts: Tensor
@@ -58,8 +61,9 @@ class Summaries(NamedTuple):
     truth: Tensor
 
     @classmethod
-    def of(cls, example: Example, features: Tensor) -> "Summaries":
-        parts = torch.tensor([len(features)]), example.design()[None], torch.tensor([example.truth])
+    def of(cls, example: Example, features: Tensor, *pilot: Tensor) -> "Summaries":
+        design = torch.cat([example.design(), *pilot])
+        parts = torch.tensor([len(features)]), design[None], torch.tensor([example.truth])
         counts, design, truth = (part.to(features.device) for part in parts)
         return cls(features.float(), counts, design, truth.float())
 

@@ -13,7 +13,6 @@ from lrsm.scores import covers, interval_score
 from nbe.checkpoint import describe
 from nbe.examples import Example, Summaries
 from nbe.loss import ReplicateLoss, quantile_loss
-from nbe.networks.check import FALSE_ALARM_RATE
 from nbe.networks.network import Network
 from nbe.problem import Problem
 from nbe.recovery import Recovery
@@ -107,17 +106,18 @@ class EstimatorModule(lightning.LightningModule):
 
     def validation_step(self, batch: Summaries, batch_idx: int) -> None:
         quantiles, _ = self.network.with_replicates(batch)
-        self._validated.append((quantiles, batch.truth, self.network.run_check(batch, quantiles)[0]))
+        surprise, _ = self.network.run_check(batch, quantiles)
+        self._validated.append((quantiles, batch.truth, surprise, batch.design))
 
     def on_validation_epoch_end(self) -> None:
-        quantiles, truth, surprise = (
+        quantiles, truth, surprise, design = (
             self._from_all_ranks(parts) for parts in zip(*self._validated, strict=True)
         )
         self._validated.clear()
         # The metrics below describe the network before this calibration, which would flatter its coverage.
         self.network.output.calibrate(quantiles, truth)
         if self.network.check is not None:
-            self.network.check.threshold.copy_(surprise.quantile(1 - FALSE_ALARM_RATE))
+            self.network.check.calibrate(surprise, design)
         natural, true = self.problem.to_natural(quantiles).numpy(), self.problem.to_natural(truth).numpy()
         self.recovery = Recovery(self.problem.parameters, np.array(self.problem.levels), natural, true)
         metrics = {"val/loss": quantile_loss(quantiles, truth, self.levels).mean().item()}

@@ -55,6 +55,8 @@ class _Summarised(Dataset):
 def summarise(stream: Stream, network: Network, workers: int, cache: Path | None) -> Summaries:
     """Simulate a stream and run the graph layers on it, unless the cache already holds the result."""
     digest = hashlib.sha256(repr((stream, network.encoder, network.encoder.neighbors)).encode())
+    if network.pilot:
+        digest.update(repr((network.encoder.channels, network.encoder.n_features)).encode())
     for weights in network.encoder.state_dict().values():
         digest.update(weights.cpu().numpy().tobytes())
     path = cache / f"{stream.split}-{digest.hexdigest()[:20]}.pt" if cache else None

@@ -1,4 +1,10 @@
-"""The kriging convolution and its Gram readout in one compiled loop, for the CPU without gradients."""
+"""The kriging convolution and its Gram readout in compiled loops, for the CPU without gradients.
+
+Each filter has a lane of a vector. The loops take tuples named `per_…` for their lengths alone: the
+compiler knows those, and so unrolls the short loops.
+"""
+
+import math
 
 import numba
 import numpy as np
@@ -6,128 +12,168 @@ import torch
 from torch import Tensor
 
 from lrsm.arrays import Array, Indices
+from lrsm.curve import STENCIL, Curve, Grid
 from lrsm.matern import correlation
-from nbe.networks.lanes import WIDTH, load, repeat, store
+from nbe.networks.lanes import WIDTH, load, repeat, scratch, store
 
-# Precisions stay under 1e10, so a product of this many cannot overflow before its log is taken.
+# Precisions stay under 1e12, so a product of this many cannot overflow before its log is taken.
 _SITES_PER_LOG = 24
-_SITES_PER_PASS = 48
+# Log distances among sites of extent 1. Interpolating on this grid errs by about 1e-13.
+_LOG_DISTANCES = Grid(-28.0, 0.56, 0.035)
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
-def precisions_in_lanes(distances: Tensor, scales: Tensor, nuggets: Tensor, nu: float) -> list[Array]:
-    """The precision matrices of stencils (n, M, M), as blocks (n, M, M, WIDTH), one filter a lane."""
-    size = distances.shape[1]
-    rows, columns = torch.tril_indices(size, size, offset=-1)
-    padded = torch.arange(-(-len(scales) // WIDTH) * WIDTH).clamp(max=len(scales) - 1)
-    blocks = []
-    for filters in padded.split(WIDTH):
-        blocks.append(np.empty((*distances.shape, WIDTH)))
-        for first in range(0, len(distances), _SITES_PER_PASS):
-            sites = slice(first, first + _SITES_PER_PASS)
-            lower = correlation(distances[sites, rows, columns, None] / scales[filters], nu)
-            _invert(
-                lower.mul_(1 - nuggets[filters]).contiguous().numpy(),
-                blocks[-1][sites],
-                (0,) * size,
-            )
-    return blocks
+class FusedFilters:
+    """The filters on one set of sites. `members` (n, M) lists each site's neighbours, and then the site."""
+
+    def __init__(self, sites: Tensor, members: Tensor, scales: Tensor, nuggets: Tensor, nu: float) -> None:
+        self._sites, self._members, self._filters = sites.numpy(), members.numpy(), len(scales)
+        padded = torch.arange(-(-len(scales) // WIDTH) * WIDTH).clamp(max=len(scales) - 1)
+        values = (1 - nuggets) * correlation(_LOG_DISTANCES.knots().exp()[:, None] / scales, nu)
+        self._tables = [
+            Curve(_LOG_DISTANCES, values[:, block]).coefficients.mT.contiguous().numpy()
+            for block in padded.split(WIDTH)
+        ]
+        self._precisions: list[Array] = []
+
+    def gram(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Sums over sites of the residuals' products (T, filters, C, C) and their log sds (T, filters)."""
+        cells, per_member = x.mT.contiguous().numpy(), (0,) * self._members.shape[1]
+        complete = (x[:, 0] > 0).all(dim=1).numpy()
+        rows = 1 if complete.all() else len(per_member)
+        if not self._precisions or self._precisions[0].shape[1] < rows:
+            grid = _LOG_DISTANCES.low, 1 / _LOG_DISTANCES.step
+            self._precisions = [
+                _invert(self._sites, self._members, table, *grid, rows, per_member) for table in self._tables
+            ]
+        gappy = ~complete[self._members].all(axis=1)
+        parts = [
+            _accumulate(cells, self._members, gappy, block, (0,) * x.shape[1], per_member)
+            for block in self._precisions
+        ]
+        gram, log_sd = (
+            torch.from_numpy(np.concatenate(part, axis=-1)[..., : self._filters])
+            for part in zip(*parts, strict=True)
+        )
+        return gram.permute(0, 3, 1, 2), log_sd
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _invert(lower: Array, inverses: Array, per_member: tuple[int, ...]) -> None:
-    """Invert unit-diagonal matrices from their strict lower triangles, as L⁻ᵀ D⁻¹ L⁻¹."""
+@_compiled
+def _invert(
+    sites: Array,
+    members: Indices,
+    table: Array,
+    low: float,
+    rate: float,
+    rows: int,
+    per_member: tuple[int, ...],
+) -> Array:
+    """The last `rows` rows of each stencil's precision matrix, last first: (n, rows, M, WIDTH)."""
     size = len(per_member)
-    reduced, unit, scaled = np.zeros((3, size, size, WIDTH))
-    for site in range(len(lower)):
+    inverses = np.empty((len(members), rows, size, WIDTH))
+    # L D Lᵀ, with L below the diagonal, 1 / D on it, and D Lᵀ above it.
+    factor, solution = scratch(per_member, per_member), scratch(per_member, (0,))
+    for site in range(len(members)):
         for i in range(size):
-            for j in range(i + 1):
-                store(reduced, (i, j), load(lower, (site, i * (i - 1) // 2 + j)) if j < i else repeat(1.0))
-                store(unit, (i, j), repeat(0.0 if j < i else 1.0))
-        for k in range(size):
-            scale = repeat(1.0) / load(reduced, (k, k))
-            for i in range(k + 1, size):
-                ratio = load(reduced, (i, k)) * scale
-                for j in range(k + 1, i + 1):
-                    store(reduced, (i, j), load(reduced, (i, j)) - ratio * load(reduced, (j, k)))
-                for j in range(k + 1):
-                    store(unit, (i, j), load(unit, (i, j)) - ratio * load(unit, (k, j)))
-            for j in range(size):
-                store(scaled, (k, j), load(unit, (k, j)) * scale)
-        for i in range(size):
-            for j in range(i + 1):
-                total = repeat(0.0)
-                for k in range(size):
-                    total = total + load(scaled, (k, i)) * load(unit, (k, j))
-                store(inverses, (site, i, j), total)
-                store(inverses, (site, j, i), total)
-
-
-def fused_gram(x: Tensor, members: Tensor, lanes: list[Array], filters: int) -> tuple[Tensor, Tensor]:
-    """Sums over sites of the residuals' products (T, filters, C, C) and of their log sds (T, filters)."""
-    sizes = (0,) * x.shape[1], (0,) * members.shape[1]
-    parts = [_accumulate(x.numpy(), members.numpy(), block, *sizes) for block in lanes]
-    gram, log_sd = (
-        torch.from_numpy(np.concatenate(part, axis=-1)[..., :filters]) for part in zip(*parts, strict=True)
-    )
-    return gram.permute(0, 3, 1, 2), log_sd
-
-
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _accumulate(
-    x: Array, members: Indices, precisions: Array, per_channel: tuple[int, ...], per_member: tuple[int, ...]
-) -> tuple[Array, Array]:
-    n, _, times = x.shape
-    # A tuple's length is known to the compiler, which then unrolls the short loops.
-    channels, size = len(per_channel), len(per_member)
-    gram = np.zeros((times, channels, channels, WIDTH))
-    log_sd, product = np.zeros((times, WIDTH)), np.ones((times, WIDTH))
-    local, unknown = np.empty((channels, size, times)), np.empty(size, np.uint64)
-    system, pull = np.empty((size, size, WIDTH)), np.empty((size, channels, WIDTH))
-    has_gap = np.array([x[site, 0].min() == 0 for site in range(n)])
-
-    for site in range(n):
-        gappy = False
+            factor[i * size + i] = repeat(1.0)
+            for j in range(i):
+                first, second, value = members[site, i], members[site, j], repeat(0.0)
+                if second != site and (first != site or i == size - 1):
+                    square = (sites[first, 0] - sites[second, 0]) ** 2 + (
+                        sites[first, 1] - sites[second, 1]
+                    ) ** 2
+                    position = min(max((math.log(square) / 2 - low) * rate, 0.0), len(table) - 1.0)
+                    for power in range(STENCIL - 1, -1, -1):
+                        value = value * repeat(position - int(position)) + load(table, (int(position), power))
+                factor[j * size + i] = value
         for j in range(size):
-            source = np.uint64(members[site, j])
-            for c in range(channels):
-                for t in range(times):
-                    local[c, j, t] = x[source, c, t]
-            gappy |= has_gap[source]
+            for i in range(j, size):
+                value = factor[j * size + i]
+                for k in range(j):
+                    value = value - factor[j * size + k] * factor[k * size + i]
+                factor[j * size + i] = value
+            factor[j * size + j] = repeat(1.0) / factor[j * size + j]
+            for i in range(j + 1, size):
+                factor[i * size + j] = factor[j * size + i] * factor[j * size + j]
+        for row in range(size - rows, size):
+            for i in range(size):
+                value = repeat(1.0 if i == row else 0.0)
+                for k in range(row, i):
+                    value = value - factor[i * size + k] * solution[k]
+                solution[i] = value
+            for i in range(size - 1, -1, -1):
+                value = solution[i] * factor[i * size + i]
+                for k in range(size - 1, i, -1):
+                    value = value - factor[k * size + i] * solution[k]
+                solution[i] = value
+                store(inverses, (site, size - 1 - row, i), value)
+    return inverses
+
+
+@_compiled
+def _accumulate(
+    x: Array,
+    members: Indices,
+    gappy: Array,
+    precisions: Array,
+    per_channel: tuple[int, ...],
+    per_member: tuple[int, ...],
+) -> tuple[Array, Array]:
+    """For x (n, T, C). `gappy` marks the stencils that ever have a gap."""
+    n, times, _ = x.shape
+    channels, size = len(per_channel), len(per_member)
+    gram, log_sd, product = (
+        np.zeros((times, channels, channels, WIDTH)),
+        np.zeros((times, WIDTH)),
+        np.empty((times, WIDTH)),
+    )
+    sums, residuals = scratch(per_channel, per_channel), scratch(per_channel, (0,))
+    rows, unknown = scratch(per_member, per_member), np.empty(size, np.int64)
+
+    for first in range(0, n, _SITES_PER_LOG):
         for t in range(times):
-            if x[site, 0, t] == 0:
-                continue
-            last = np.uint64(0)
-            for j in range(size - 1 if gappy else 0):
-                unknown[last] = j
-                last += np.uint64(local[0, j, t] == 0)
-            unknown[last] = size - 1
-            # The unknowns are the unobserved neighbours, then the site itself.
-            for a in range(last + np.uint64(1)):
-                for b in range(a, last + np.uint64(1)):
-                    store(system, (a, b), load(precisions, (site, unknown[a], unknown[b])))
-                for c in range(channels):
-                    total = repeat(0.0)
+            for index in range(channels * channels):
+                sums[index] = repeat(0.0)
+            precision_product = repeat(1.0)
+            for site in range(first, min(n, first + _SITES_PER_LOG)):
+                if x[np.uint64(site), t, 0] == 0:
+                    continue
+                # Row 0 is the site's. Eliminating an unobserved neighbour from it integrates that one out.
+                count, unknown[0] = 1, size - 1
+                for j in range(size - 1 if gappy[site] else 0):
+                    unknown[count] = j
+                    count += x[np.uint64(members[site, j]), t, 0] == 0
+                for a in range(count):
                     for j in range(size):
-                        total = total + load(precisions, (site, unknown[a], j)) * repeat(local[c, j, t])
-                    store(pull, (a, c), total)
-            # Eliminating a neighbour from the precision matrix integrates it out.
-            for a in range(last):
-                for b in range(a + np.uint64(1), last + np.uint64(1)):
-                    ratio = load(system, (a, b)) / load(system, (a, a))
-                    for k in range(b, last + np.uint64(1)):
-                        store(system, (b, k), load(system, (b, k)) - ratio * load(system, (a, k)))
+                        rows[a * size + j] = load(precisions, (site, size - 1 - unknown[a], j))
+                for a in range(count - 1, 0, -1):
+                    variance = repeat(1.0) / rows[a * size + unknown[a]]
+                    for b in range(a):
+                        ratio = rows[b * size + unknown[a]] * variance
+                        for j in range(size):
+                            rows[b * size + j] = rows[b * size + j] - ratio * rows[a * size + j]
+
+                for c in range(channels):
+                    residuals[c] = repeat(0.0)
+                for j in range(size):
+                    source = np.uint64(members[np.uint64(site), j])
                     for c in range(channels):
-                        store(pull, (b, c), load(pull, (b, c)) - ratio * load(pull, (a, c)))
-            precision = load(system, (last, last))
-            store(product, (t,), load(product, (t,)) * precision)
-            variance = repeat(1.0) / precision
+                        residuals[c] = residuals[c] + rows[j] * repeat(x[source, t, c])
+                precision_product, variance = precision_product * rows[size - 1], repeat(1.0) / rows[size - 1]
+                for c in range(channels):
+                    scaled = residuals[c] * variance
+                    for other in range(channels):
+                        if other <= c:
+                            sums[c * channels + other] = (
+                                sums[c * channels + other] + scaled * residuals[other]
+                            )
+            store(product, (t,), precision_product)
             for c in range(channels):
-                scaled = load(pull, (last, c)) * variance
-                for other in range(c + 1):
-                    store(gram, (t, c, other), load(gram, (t, c, other)) + scaled * load(pull, (last, other)))
-        if site % _SITES_PER_LOG == 0 or site == n - 1:
-            log_sd -= np.log(product) / 2
-            product[:] = 1.0
+                for other in range(channels):
+                    if other <= c:
+                        store(gram, (t, c, other), load(gram, (t, c, other)) + sums[c * channels + other])
+        log_sd -= np.log(product) / 2
 
     for c in range(channels):
         for other in range(c):

@@ -11,24 +11,31 @@ from torch_geometric.nn import MessagePassing
 from lrsm.arrays import Array, Indices
 from lrsm.matern import covariance
 from lrsm.vecchia import ABSENT
-from nbe.networks.fused_gram import precisions_in_lanes
-
-# Keeps smooth filters invertible at close sites.
-_SMALLEST_NUGGET = 1e-9
+from nbe.networks.fused_gram import FusedFilters
 
 
 @dataclass
 class Stencils:
-    """Each site's neighbours and then itself (n, M), the distances among them (n, M, M), and the filters.
+    """The sites (n, 2), each one's neighbours and then itself (n, M), and the filters.
 
     A site with too few neighbours lists itself in the spare slots, uncorrelated with the rest.
     """
 
+    sites: Tensor
     members: Tensor
-    distances: Tensor
     scales: Tensor
     nuggets: Tensor
     nu: float
+
+    @cached_property
+    def distances(self) -> Tensor:
+        """(n, M, M)"""
+        points, present = self.sites[self.members], self.members != self.members[:, -1:]
+        present[:, -1] = True
+        distances = torch.cdist(points, points, compute_mode="donot_use_mm_for_euclid_dist")
+        distances.masked_fill_(~(present[:, :, None] & present[:, None, :]), ABSENT)
+        distances.diagonal(dim1=1, dim2=2).zero_()
+        return distances
 
     def covariances(self, sites: Tensor | slice) -> Tensor:
         """(sites, filters, M, M)"""
@@ -40,39 +47,34 @@ class Stencils:
         return torch.cholesky_inverse(torch.linalg.cholesky(self.covariances(slice(None))))
 
     @cached_property
-    def lanes(self) -> list[Array]:
-        """The same precisions, as the compiled loop takes them."""
-        return precisions_in_lanes(self.distances, self.scales, self.nuggets, self.nu)
+    def compiled(self) -> FusedFilters:
+        return FusedFilters(self.sites, self.members, self.scales, self.nuggets, self.nu)
 
 
 class KrigingConv(MessagePassing):
     """For each filter, (xᵢ − Σⱼ wᵢⱼ xⱼ) / sᵢ: a site's kriging residual over its kriging sd.
 
     A filter is a Matérn correlation with a trainable length scale and nugget. In a replicate with
-    gaps, each site is kriged from those of its neighbours that were observed.
+    gaps, each site is kriged from those of its neighbours that were observed. `jitter` keeps smooth
+    filters invertible at close sites.
     """
 
-    def __init__(self, filters: Sequence[Sequence[float]], nu: float) -> None:
+    def __init__(self, filters: Sequence[Sequence[float]], nu: float, jitter: float = 1e-9) -> None:
         super().__init__(aggr="sum", node_dim=0)
         scales, nuggets = torch.tensor(filters, dtype=torch.float64).T
         if not (scales > 0).all() or not ((nuggets >= 0) & (nuggets < 1)).all():
             raise ValueError("each filter is [scale, nugget], with scale > 0 and 0 <= nugget < 1")
-        self.nu = nu
+        self.nu, self.jitter = nu, jitter
         self.log_scales = nn.Parameter(scales.log().float())
-        self.nugget_logits = nn.Parameter(torch.logit(nuggets, eps=_SMALLEST_NUGGET).float())
+        self.nugget_logits = nn.Parameter(torch.logit(nuggets, eps=jitter).float())
 
     def stencils(self, sites: Array, neighbors: Indices) -> Stencils:
         device = self.log_scales.device
         own = torch.arange(len(sites), device=device)[:, None]
         listed = torch.cat([torch.as_tensor(neighbors, device=device), own], dim=1)
-        present = listed >= 0
-        members = torch.where(present, listed, own)
-        points = torch.as_tensor(sites, device=device)[members]
-        distances = torch.cdist(points, points, compute_mode="donot_use_mm_for_euclid_dist")
-        distances.masked_fill_(~(present[:, :, None] & present[:, None, :]), ABSENT)
-        distances.diagonal(dim1=1, dim2=2).zero_()
-        nuggets = self.nugget_logits.double().sigmoid() + _SMALLEST_NUGGET
-        return Stencils(members, distances, self.log_scales.double().exp(), nuggets, self.nu)
+        members, points = torch.where(listed >= 0, listed, own), torch.as_tensor(sites, device=device)
+        nuggets = self.nugget_logits.double().sigmoid() + self.jitter
+        return Stencils(points, members, self.log_scales.double().exp(), nuggets, self.nu)
 
     def forward(self, x: Tensor, stencils: Stencils) -> tuple[Tensor, Tensor]:
         """Filter x (n, channels, T), whose channel 0 is 1 where observed, and all of which is 0 in gaps.

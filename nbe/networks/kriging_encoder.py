@@ -8,10 +8,9 @@ from torch import Tensor, nn
 from torch_geometric.utils import scatter
 
 from lrsm import maxmin_order, nearest_predecessors
-from lrsm.arrays import Array
+from lrsm.arrays import Array, require_count
 from nbe.examples import Summaries
 from nbe.networks.anisotropy import Anisotropy
-from nbe.networks.fused_gram import fused_gram
 from nbe.networks.kriging_conv import KrigingConv, Stencils
 
 # Ranks can make a whole replicate constant; these floors keep its logs and ratios finite.
@@ -27,24 +26,52 @@ class KrigingGraph(NamedTuple):
     anisotropy: Anisotropy
 
 
+class Convolved(NamedTuple):
+    """For each replicate: its number of sites, the scores' mean and sd (T,), their channels (n, C, T), and
+    sums over sites of the residuals' products (T, filters, C, C) and of their log sds (T, filters).
+    """
+
+    sites: Tensor
+    mean: Tensor
+    sd: Tensor
+    channels: Tensor
+    gram: Tensor
+    log_sd: Tensor
+    direction: Tensor
+
+
 class KrigingEncoder(nn.Module):
     """Standardise, expand into channels, apply the kriging convolution, and read out Gram matrices.
 
     The model's Gaussian field is a smooth function of the scores, so nearly a mix of the channels.
     Its log density under each filter is then a quadratic form in that filter's Gram matrix.
+
+    A pilot needs more filters and channels than the features do. So those take every `read_every`th
+    filter, and leave out the last `unread_channels`.
     """
 
-    def __init__(self, nu: float, filters: Sequence[Sequence[float]], channels: int, neighbors: int) -> None:
+    def __init__(
+        self,
+        nu: float,
+        filters: Sequence[Sequence[float]],
+        channels: int,
+        neighbors: int,
+        read_every: int = 1,
+        unread_channels: int = 0,
+        jitter: float = 1e-9,
+    ) -> None:
         super().__init__()
-        if channels < 2 or neighbors < 2 or len(filters) < 2:
+        self._read = slice(require_count("model.read_every", read_every) - 1, None, read_every)
+        self.neighbors, self.channels, self.filters_read = neighbors, channels, len(filters[self._read])
+        channels -= require_count("model.unread_channels", unread_channels, 0)
+        if channels < 2 or neighbors < 2 or self.filters_read < 2:
             raise ValueError("the kriging network needs at least two channels, neighbours and filters")
-        self.neighbors = neighbors
-        self.conv = KrigingConv(filters, nu)
+        self.conv = KrigingConv(filters, nu, jitter)
         self.log_bend = nn.Parameter(torch.tensor([0.7]))
         self.mixing = nn.Parameter(torch.eye(channels))
         self._per_filter = (channels + 1) * (channels + 2) // 2 + 2
-        self.n_features = _N_MOMENTS + len(filters) * self._per_filter
-        self.n_statistics = 9 + channels + len(filters)
+        self.n_features = _N_MOMENTS + self.filters_read * self._per_filter
+        self.n_statistics = 9 + channels + self.filters_read
 
     def prepare(self, sites: Array) -> KrigingGraph:
         """Everything that depends on the sites alone."""
@@ -58,30 +85,43 @@ class KrigingEncoder(nn.Module):
 
     def forward(self, graph: KrigingGraph, scores: Tensor) -> Tensor:
         """Scores (T, n) to (T, n_features + 2); the last two columns serve the data check alone."""
+        return self.features(self.convolve(graph, scores))
+
+    def convolve(self, graph: KrigingGraph, scores: Tensor) -> Convolved:
         scores = scores.T[graph.order]
         observed = scores.isfinite().to(scores.dtype)
         count, filled = observed.sum(dim=0), scores.nan_to_num()
         mean = filled.sum(dim=0) / count
         centred = (filled - mean) * observed
         sd = (centred.square().sum(dim=0) / count + _SD_FLOOR**2).sqrt()
-        standard = centred / sd
-        # Like powers near 0 but linear far out, as the link between the logistic and normal scales is.
-        bent = standard * (1 + (standard / self.log_bend.double().exp()).square()).rsqrt()
-        channels = [observed, standard]
-        for _ in range(len(self.mixing) - 1):
-            channels.append(channels[-1] * bent)
-        skew = (channels[2] * bent).sum(dim=0) / count
-        moments = torch.stack([mean, sd.log(), skew, channels[2].sum(dim=0) / count, count.log()], dim=1)
+        channels = self.expand(observed, centred / sd)
+        gram, log_sd = self._gram(channels, graph.stencils)
+        return Convolved(count, mean, sd, channels, gram, log_sd, graph.anisotropy(scores))
 
-        gram, log_sd = self._gram(torch.stack(channels, dim=1), graph.stencils)
+    def expand(self, observed: Tensor, standard: Tensor) -> Tensor:
+        """The channels, along a new axis 1: a constant, the standardised score, and bent powers of it."""
+        channels, bent = [observed, standard], self._bent(standard)
+        for _ in range(self.channels - 1):
+            channels.append(channels[-1] * bent)
+        return torch.stack(channels, dim=1)
+
+    def _bent(self, standard: Tensor) -> Tensor:
+        """Its powers are linear far out, as the link between the logistic and normal scales is."""
+        return standard * (1 + (standard / self.log_bend.double().exp()).square()).rsqrt()
+
+    def features(self, convolved: Convolved) -> Tensor:
+        count, mean, sd, channels, gram, log_sd, direction = convolved
+        square = channels[:, 2]
+        cube = channels[:, 3] if channels.shape[1] > 3 else square * self._bent(channels[:, 1])
+        moments = [mean, sd.log(), cube.sum(dim=0) / count, square.sum(dim=0) / count, count.log()]
         mixing = torch.block_diag(self.mixing.new_ones(1, 1), self.mixing).double()
-        gram = mixing @ (gram / count[:, None, None, None]) @ mixing.T
-        readout = self._read_out(gram, log_sd / count[:, None], count)
-        return torch.cat([moments, readout.flatten(1), graph.anisotropy(scores)], dim=1)
+        gram = gram[:, self._read, : len(mixing), : len(mixing)] / count[:, None, None, None]
+        readout = self._read_out(mixing @ gram @ mixing.T, log_sd[:, self._read] / count[:, None], count)
+        return torch.cat([torch.stack(moments, dim=1), readout.flatten(1), direction], dim=1)
 
     def _gram(self, x: Tensor, stencils: Stencils) -> tuple[Tensor, Tensor]:
         if x.is_cpu and not torch.is_grad_enabled():
-            return fused_gram(x, stencils.members, stencils.lanes, len(stencils.scales))
+            return stencils.compiled.gram(x)
         grams, log_sds = [], []
         for part in x.split(max(1, _CELLS_PER_PASS // len(x)), dim=2):
             residuals, log_sd = self.conv(part, stencils)

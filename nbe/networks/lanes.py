@@ -70,6 +70,17 @@ def repeat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), generate
 
 
+@intrinsic
+def scratch(_: Any, rows: Any, columns: Any) -> Any:
+    """A flat buffer of len(rows) × len(columns) vectors on the stack, which can live in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, len(rows) * len(columns)))
+        return builder.bitcast(block, _VECTOR.as_pointer())
+
+    return types.CPointer(_LANES)(rows, columns), generate
+
+
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from nbe.examples import N_DESIGN, Example, Summaries
 from nbe.networks.check import DataCheck
 from nbe.networks.kriging_encoder import KrigingEncoder
+from nbe.networks.pilot import JITTER, N_PILOT, Pilot
 from nbe.networks.pooling import MeanPooling, TwoPassPooling
 from nbe.networks.quantiles import QuantileLayer
 from nbe.networks.spatial_gnn import SpatialEncoder
@@ -24,21 +25,32 @@ class Network(nn.Module):
     def __init__(self, problem: Problem, model: dict[str, Any]) -> None:
         super().__init__()
         self.check: DataCheck | None = None
+        self.pilot: Pilot | None = None
         if model["name"] == "kriging":
             filters = model["nugget_filters" if problem.nugget or problem.margins == "ranks" else "filters"]
             self.encoder = KrigingEncoder(problem.nu, filters, model["channels"], model["neighbors"])
-            self.pooling = TwoPassPooling(
-                self.encoder.n_features, model["width"], model["head_width"], model["whitening_floor"]
-            )
-            n_given = 2 * len(filters) + N_DESIGN + len(problem.parameters)
-            self.check = DataCheck(self.encoder.n_statistics, n_given)
+        elif model["name"] == "piloted":
+            self.pilot = Pilot(problem, model["filters"])
+            sizes = (model[name] for name in ("channels", "neighbors", "read_every", "unread_channels"))
+            self.encoder = KrigingEncoder(problem.nu, model["filters"], *sizes, jitter=JITTER)
         elif model["name"] == "spatial_gnn":
             self.encoder = SpatialEncoder(
                 model["width"], model["layers"], model["neighbors"], model["radius"]
             )
-            self.pooling = MeanPooling(self.encoder.n_features, model["head_width"])
         else:
-            raise ValueError(f"unknown network {model['name']!r}; choose kriging or spatial_gnn")
+            raise ValueError(f"unknown network {model['name']!r}; choose kriging, piloted or spatial_gnn")
+        if isinstance(self.encoder, KrigingEncoder):
+            self.pooling = TwoPassPooling(
+                self.encoder.n_features,
+                model["width"],
+                model["head_width"],
+                model["whitening_floor"],
+                N_PILOT if self.pilot else 0,
+            )
+            n_given = 2 * self.encoder.filters_read + N_DESIGN + len(problem.parameters)
+            self.check = DataCheck(self.encoder.n_statistics, n_given)
+        else:
+            self.pooling = MeanPooling(self.encoder.n_features, model["head_width"])
         self.output = QuantileLayer(self.pooling.size, problem)
 
     def summarise(self, examples: Iterable[Example], graph: Any = None) -> Summaries:
@@ -49,8 +61,15 @@ class Network(nn.Module):
                 graph = self.encoder.prepare(example.sites)
             sites = example.sites
             scores = torch.as_tensor(example.scores, device=self.output.bounds.device)
-            parts.append(Summaries.of(example, self.encoder(graph, scores)))
+            parts.append(Summaries.of(example, *self._encode(graph, scores)))
         return Summaries.join(parts)
+
+    def _encode(self, graph: Any, scores: Tensor) -> tuple[Tensor, ...]:
+        if self.pilot is None:
+            return (self.encoder(graph, scores),)
+        assert isinstance(self.encoder, KrigingEncoder)
+        convolved = self.encoder.convolve(graph, scores)
+        return self.encoder.features(convolved), self.pilot(self.encoder, convolved)
 
     def forward(self, batch: Summaries) -> Tensor:
         """Quantiles (data sets, parameters, levels) on the working scale."""
@@ -59,13 +78,14 @@ class Network(nn.Module):
     def with_replicates(self, batch: Summaries) -> tuple[Tensor, Tensor]:
         """The quantiles before calibration, and the hidden vector of each replicate."""
         pooled, hidden = self.pooling(batch.features[:, : self.encoder.n_features], batch)
-        return self.output(pooled), hidden
+        anchor = self.pilot.anchor(batch.design[:, N_DESIGN:]) if self.pilot else None
+        return self.output(pooled, anchor), hidden
 
     def check_inputs(self, batch: Summaries, medians: Tensor) -> tuple[Tensor, Tensor]:
         assert isinstance(self.encoder, KrigingEncoder)
         with torch.no_grad():  # The check watches the estimator and must not steer it.
             statistics, geometry = self.encoder.statistics(batch)
-            return statistics, torch.cat([geometry, batch.design, medians], dim=1)
+            return statistics, torch.cat([geometry, batch.design[:, :N_DESIGN], medians], dim=1)
 
     def run_check(self, batch: Summaries, quantiles: Tensor) -> tuple[Tensor, Tensor]:
         """The surprise of each data set, and the check's training loss; zeros for a network without one."""

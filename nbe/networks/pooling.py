@@ -62,23 +62,24 @@ class TwoPassPooling(nn.Module):
     The second pass can act as a score function at the rough estimate, as in a one-step estimator.
     """
 
-    def __init__(self, n_features: int, width: int, head_width: int, floor: float) -> None:
+    def __init__(self, n_features: int, width: int, head_width: int, floor: float, n_pilot: int = 0) -> None:
         super().__init__()
-        self.size = head_width
+        self.size, n_given = head_width, N_DESIGN + n_pilot
         self.whitening = Whitening(n_features, floor)
         self.first = mlp(n_features + N_DESIGN, width, width)
         self.first_mean, self.second_mean = WeightedMean(width), WeightedMean(width)
-        self.rough = mlp(self.first_mean.size + N_DESIGN, width, width)
+        self.rough = mlp(self.first_mean.size + n_given, width, width)
         self.feedback = nn.Linear(width, 2 * width)
         self.second = mlp(width, width, width)
         self.head = mlp(
-            width + self.first_mean.size + self.second_mean.size + N_DESIGN, head_width, head_width
+            width + self.first_mean.size + self.second_mean.size + n_given, head_width, head_width
         )
 
     def forward(self, features: Tensor, batch: Summaries) -> tuple[Tensor, Tensor]:
         """A vector for each data set, and the first pass's vector for each replicate."""
         owners = batch.owners()
-        hidden = self.first(torch.cat([self.whitening(features), batch.design[owners]], dim=1))
+        # A replicate is not shown the pilot, which would give away the side task's answer.
+        hidden = self.first(torch.cat([self.whitening(features), batch.design[owners, :N_DESIGN]], dim=1))
         first = torch.cat([self.first_mean(hidden, owners, batch.counts), batch.design], dim=1)
         rough = self.rough(first)
         gain, shift = self.feedback(rough).index_select(0, owners).chunk(2, dim=1)

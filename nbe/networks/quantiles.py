@@ -27,11 +27,20 @@ class QuantileLayer(nn.Module):
         self._nominal = problem.levels[-1] - problem.levels[0]
         self.linear = nn.Linear(inputs, len(problem.parameters) * (len(problem.levels) + 1))
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        """(data sets, parameters, levels), on the working scale."""
+    def forward(self, hidden: Tensor, anchor: tuple[Tensor, Tensor] | None = None) -> Tensor:
+        """(data sets, parameters, levels), on the working scale.
+
+        An `anchor` is an estimate and a unit, each (data sets, parameters), for the layer to correct.
+        """
         raw = self.linear(hidden).unflatten(1, (len(self.bounds), -1))
-        centre = 0.6 + raw[..., :1] / 4
-        scale = softplus(raw[..., 1:2] - 2) + 1e-5
+        low, high = self.bounds[:, :1], self.bounds[:, 1:]
+        if anchor is None:
+            centre = 0.6 + raw[..., :1] / 4
+            scale = softplus(raw[..., 1:2] - 2) + 1e-5
+        else:
+            unit = anchor[1][..., None] / (high - low)
+            scale = unit * (raw[..., 1:2] / 2).clamp(-8, 8).exp() + 1e-5
+            centre = (anchor[0][..., None] - low) / (high - low) + (unit + scale) / 2 * raw[..., :1]
         # The steps only share out the width. If they could set it too, the scale could drift off and stick.
         steps = self.normal_steps.sum() * torch.softmax(self.normal_steps.log() + raw[..., 2:] / 8, dim=-1)
         offsets = nn.functional.pad(steps.cumsum(dim=-1), (1, 0))
@@ -40,7 +49,6 @@ class QuantileLayer(nn.Module):
         inside = softness * (softplus(free / softness) - softplus((free - 1) / softness))
         # Rounding alone could cross two quantiles that are pressed against a bound.
         inside = inside.clamp(0, 1).cummax(dim=-1).values
-        low, high = self.bounds[:, :1], self.bounds[:, 1:]
         return low + (high - low) * inside
 
     def calibrate(self, quantiles: Tensor, truth: Tensor) -> None:

@@ -1,0 +1,79 @@
+"""A pilot estimate for the network to correct: the peak of the Gram likelihood, and its width there."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import torch
+from scipy.interpolate import BSpline, make_interp_spline
+from torch import Tensor
+
+from lrsm.arrays import Array
+from nbe.networks.gram_likelihood import GramLikelihood
+from nbe.networks.kriging_encoder import Convolved, KrigingEncoder
+from nbe.networks.newton import climb
+from nbe.problem import Problem
+
+N_PILOT = 12
+#: For the filters. With more, the pilot misreads a smooth field at thousands of clustered sites.
+JITTER = 1e-12
+# About the error, per cell, of the log-likelihood between filters.
+_INTERPOLATION_ERROR = 1e-3
+# Typical α, log ρ and log units, which are subtracted to centre the network's inputs.
+_TYPICAL = (0.5, -2.0, -3.0, -3.0)
+_SPLINE_DEGREE = 5
+_RANGES_TRIED = 32
+
+
+@lru_cache(maxsize=4)
+def _between_filters(log_scales: tuple[float, ...]) -> BSpline:
+    order = np.argsort(log_scales)
+    degree = min(_SPLINE_DEGREE, len(order) - 1)
+    return make_interp_spline(np.sort(log_scales), np.eye(len(order))[order], k=degree)
+
+
+class Pilot:
+    """It has no weights and passes no gradient. The network learns its bias and its true uncertainty."""
+
+    def __init__(self, problem: Problem, filters: Sequence[Sequence[float]]) -> None:
+        if problem.margins != "known" or problem.nugget:
+            raise ValueError("model=piloted needs known margins and no nugget; use model=kriging")
+        scales, nuggets = np.transpose(filters)
+        if nuggets.any() or len(set(scales)) < len(scales) or scales.max() < problem.priors.rho[1]:
+            raise ValueError(
+                "model.filters must have no nuggets, and distinct scales that reach the prior's "
+                f"longest range, {problem.priors.rho[1]:g}"
+            )
+        self._bounds = np.transpose(problem.working_bounds)
+
+    def __call__(self, encoder: KrigingEncoder, convolved: Convolved) -> Tensor:
+        """N_PILOT numbers that describe the peak."""
+        log_scales = encoder.conv.log_scales.tolist()
+        likelihood = GramLikelihood(encoder, convolved, _between_filters(tuple(log_scales)))
+
+        def log_posterior(alphas: Array, log_rhos: Array) -> Array:
+            return likelihood(alphas, log_rhos) + log_rhos
+
+        bounds = self._bounds.copy()
+        bounds[:, 1] = bounds[:, 1].clip(min(log_scales), max(log_scales))
+        # Smooth fields have a false peak at too long a range. Centred fields start the climb short of it.
+        alpha, tried = bounds[:, 0].mean(), np.linspace(*bounds[:, 1], _RANGES_TRIED)
+        start = np.array([alpha, tried[(likelihood.centred(alpha, tried) + tried).argmax()]])
+        point, beyond, covariance = climb(log_posterior, start, bounds)
+
+        sd = np.sqrt(np.diag(covariance))
+        # Where neighbours are nearly independent, a peak in ρ may be a ripple of the interpolation.
+        explained = -convolved.log_sd.sum(dim=0) / convolved.sites.sum()
+        nearest = np.abs(np.subtract(log_scales, point[1])).argmin()
+        doubt = _INTERPOLATION_ERROR / max(explained[nearest].item(), _INTERPOLATION_ERROR)
+        unit = np.sqrt(sd**2 + beyond**2 + [0, doubt**2]).clip(max=np.ptp(self._bounds, axis=0) / 3)
+        closeness = np.exp(-np.abs(point - bounds) / (3 * unit))
+        shape = [covariance[0, 1] / sd.prod(), np.log(sd / unit).sum()]
+        parts = [np.append(point, np.log(unit)) - _TYPICAL, beyond / unit, *closeness, shape]
+        return torch.tensor(np.concatenate(parts), dtype=torch.float32)
+
+    @staticmethod
+    def anchor(described: Tensor) -> tuple[Tensor, Tensor]:
+        """From rows of those numbers: the estimates of α and log ρ, and the units of their likely errors."""
+        point, log_unit = (described[:, :4] + described.new_tensor(_TYPICAL)).chunk(2, dim=1)
+        return point, log_unit.exp()
