@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from rich.console import Console
-from rich.progress import Progress
 from scipy.special import ndtr
+from tqdm.auto import tqdm
 
 from likelihood import collapsed, metropolis
 from likelihood.convergence import diagnose, poor_run_warnings
@@ -132,11 +131,9 @@ def fit(
         },
     )
 
-    console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, disable=not (console.is_terminal if progress is None else progress)
-    ) as bar:
-        task = bar.add_task(f"{backend}, {sampler}", total=None)
+    total = 1 if sampler == "quadrature" else chains * (warmup + draws)
+    hidden = None if progress is None else not progress
+    with tqdm(desc=f"{backend}, {sampler}", total=total, leave=False, disable=hidden) as bar:
         run_chain: Callable[..., tuple[Array, Array, float]]
         if slow:
             run_chain = partial(metropolis.run_chain, copula, space, find_peak(copula, space))
@@ -149,11 +146,8 @@ def fit(
             result.quantiles = dict(zip(space.names, quantiles.T, strict=True))
             result.warnings += [] if quadrature.settled else [_UNSETTLED]
         else:
-            bar.update(task, total=chains * (warmup + draws))
             streams = np.random.default_rng(seed).spawn(chains)
-            _add_draws(
-                result, space, [run_chain(draws, warmup, rng, partial(bar.advance, task)) for rng in streams]
-            )
+            _add_draws(result, space, [run_chain(draws, warmup, rng, bar.update) for rng in streams])
     result.warnings += priors.edge_warnings(result.summary(), size)
     return result
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from lrsm.archive import read_archive, write_archive
 from lrsm.arrays import Array, Seed
+from lrsm.extras import require
 
 FORMAT_VERSION = 1
 
@@ -105,11 +106,7 @@ class Fit:
         """The draws as ArviZ inference data."""
         if not self.draws:
             raise ValueError(f"a {self.method} fit has no draws; use likelihood.fit with a sampler")
-        try:
-            import arviz
-        except ImportError:
-            raise ImportError('this needs the arviz extra: pip install ".[arviz]" in the checkout') from None
-        return arviz.from_dict(posterior=self.draws)
+        return require("arviz", extra="arviz", purpose="to_arviz").from_dict(posterior=self.draws)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fit atomically, as a NumPy archive that holds no code."""

@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from lrsm import levy
 from lrsm.arrays import Array, Seed, as_sites, require_count, require_parameters
+from lrsm.correlation import covariance
 from lrsm.graph import maxmin_order, nearest_predecessors
 from lrsm.link import to_logistic
 from lrsm.margin import Margin
-from lrsm.matern import covariance
 from lrsm.sites import distances
 from lrsm.vecchia import Conditionals
 

@@ -8,9 +8,9 @@ from scipy.special import ndtr, owens_t
 
 from lrsm import levy
 from lrsm.arrays import Array, as_array, require_parameters
+from lrsm.correlation import matern
 from lrsm.link import to_normal
 from lrsm.margin import Margin
-from lrsm.matern import matern
 
 
 def _correlation(distance: Any, alpha: float, rho: float, nu: float, nugget: float) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 import torch
 
 from lrsm.arrays import Array, Indices
-from lrsm.matern import correlation
+from lrsm.correlation import correlation
 
 #: The distance to an absent neighbour: far enough to be uncorrelated at any range.
 ABSENT = 1e30

@@ -10,7 +10,7 @@ import torch
 
 from lrsm.archive import require_readable_version
 from lrsm.files import atomic_path
-from nbe.networks.check import N_COVARIATES
+from nbe.examples import N_DESIGN
 from nbe.shipped import shipped_folder
 
 FORMAT_VERSION = 2
@@ -67,5 +67,5 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     """There, the data check has one threshold for every design."""
     weights = content.get("state_dict")
     if isinstance(weights, dict) and "network.check.threshold" in weights:
-        weights["network.check.threshold_slopes"] = torch.zeros(N_COVARIATES)
+        weights["network.check.threshold_slopes"] = torch.zeros(N_DESIGN)
     return content

@@ -1,6 +1,5 @@
 """Dashboards: open the chosen logger, send it figures and tables, and close it."""
 
-import importlib.util
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,23 +11,20 @@ from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger, Wand
 from lightning.pytorch.utilities import rank_zero_only
 from matplotlib.figure import Figure
 
+from lrsm.extras import require
 from lrsm.files import atomic_path
 
 
 @contextmanager
 def open_dashboard(settings: dict[str, Any], out: Path) -> Iterator[Logger]:
     name = settings["name"]
-    if name in ("wandb", "tensorboard") and importlib.util.find_spec(name) is None:
-        raise ImportError(
-            f'logger={name} needs the dashboards extra: pip install ".[dashboards]" in the checkout'
-        )
     if name == "csv":
         yield CSVLogger(out, name="csv")
     elif name == "tensorboard":
+        require("tensorboard", extra="dashboards", purpose="logger=tensorboard")
         yield TensorBoardLogger(out, name="tensorboard", default_hp_metric=False)
     elif name == "wandb":
-        import wandb
-
+        wandb = require("wandb", extra="dashboards", purpose="logger=wandb")
         # Offline unless asked, because online wandb stops to prompt for a login.
         offline = settings["offline"] or os.environ.get("WANDB_MODE") == "offline"
         try:

@@ -1,9 +1,7 @@
 """Hydra entry points over the shipped configs."""
 
 import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import hydra
@@ -12,15 +10,6 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from nbe.shipped import shipped_folder
-
-
-def require_writable(folder: Path) -> None:
-    """Fail now, and not after the long work."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise OSError(f"cannot write to {folder} ({error.strerror}); choose another out=") from None
 
 
 def hydra_entry(config_name: str, run: Callable[[dict[str, Any]], str]) -> Callable[[], None]:

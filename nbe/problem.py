@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from lrsm import Priors
-from lrsm.arrays import require_parameters
+from lrsm.arrays import Array, require_parameters
 
 MIN_SITES = 5
 MIN_TIMES = 3
@@ -83,9 +83,19 @@ class Problem:
         bounds = [getattr(self.priors, name) for name in self.parameters]
         return torch.stack([value.clamp(*pair) for value, pair in zip(natural, bounds, strict=True)], dim=1)
 
+    def draw_log_rho(self, rng: np.random.Generator) -> float:
+        return math.log(rng.uniform(*np.exp(self.working_bounds[1])))
+
     def draw(self, rng: np.random.Generator) -> dict[str, float]:
         """Parameters from the prior, with ρ as a share of the extent."""
+        return self.by_name(self.draw_working(rng))
+
+    def draw_working(self, rng: np.random.Generator, log_rho: float | None = None) -> Array:
+        """Working values from the prior, with this log ρ if one is given."""
         working = rng.uniform(*np.transpose(self.working_bounds))
-        working[1] = math.log(rng.uniform(*np.exp(self.working_bounds[1])))
+        working[1] = self.draw_log_rho(rng) if log_rho is None else log_rho
+        return working
+
+    def by_name(self, working: Array) -> dict[str, float]:
         natural = self.to_natural(torch.from_numpy(working)[None])[0]
         return dict(zip(self.parameters, natural.tolist(), strict=True))

@@ -48,15 +48,13 @@ class Simulator:
         layout = rng.choice(designs.LAYOUTS, p=np.divide(self.layouts, sum(self.layouts)))
         sites = designs.draw_sites(designs.draw_n_sites(self.problem.n_sites, rng), str(layout), rng)
         field = MaternField(sites, exact=len(sites) <= _EXACT_UP_TO, neighbors=30)
-        bounds = np.array(self.problem.working_bounds)
         for index in range(size):
             if index % _SHARING_A_FACTOR == 0:
                 log_rho = self._draw_log_rho(rng)
                 draw_field = field.sampler(math.exp(log_rho), self.problem.nu)
-            truth = rng.uniform(bounds[:, 0], bounds[:, 1])
-            truth[1] = log_rho
-            natural = self.problem.to_natural(torch.from_numpy(truth)[None])[0].tolist()
-            alpha, nugget = natural[0], natural[2] if self.problem.nugget else 0.0
+            truth = self.problem.draw_working(rng, log_rho)
+            natural = self.problem.by_name(truth)
+            alpha, nugget = natural["alpha"], natural.get("nugget", 0.0)
             n_times = designs.draw_n_times(self.problem.n_times, rng)
             cells = self.max_cells or (self.usual_cells if rng.random() < 0.8 else n_times * len(sites))
             if n_times * len(sites) > cells:
@@ -88,7 +86,7 @@ class Simulator:
     def _draw_log_rho(self, rng: Generator) -> float:
         if rng.random() < self.short_ranges:
             return rng.uniform(*self._short_bounds)
-        return math.log(rng.uniform(*np.exp(self.problem.working_bounds[1])))
+        return self.problem.draw_log_rho(rng)
 
     def prior_weight(self, log_rho: Tensor, *, smooth: bool = False) -> Tensor:
         """Prior over proposal density. `smooth` leaves out the jump where the log-uniform part ends."""

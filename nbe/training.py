@@ -13,10 +13,11 @@ from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from lrsm.arrays import require_count
+from lrsm.files import check_writable_folder
 from nbe.checkpoint import read, write
 from nbe.dashboard import RecoveryPlots, open_dashboard
 from nbe.datamodule import SimulatedData
-from nbe.entry import hydra_entry, require_writable
+from nbe.entry import hydra_entry
 from nbe.module import EstimatorModule
 
 
@@ -57,15 +58,22 @@ def _resume_point(out: Path, config: dict[str, Any]) -> Path | None:
         return None
     earlier = read(last)["config"]
     for part in ("seed", "model", "data"):
-        if _without_workers(earlier[part]) != _without_workers(config[part]):
+        if changes := _changes(part, earlier[part], config[part]):
             raise FileExistsError(
-                f"{out} holds a run with other `{part}` settings; repeat them, or choose another out="
+                f"{out} holds a run with other `{part}` settings ({', '.join(changes)}); "
+                "repeat them, or choose another out="
             )
     return last
 
 
-def _without_workers(settings: Any) -> Any:
-    return {**settings, "workers": None} if isinstance(settings, dict) else settings
+def _changes(name: str, earlier: Any, now: Any) -> list[str]:
+    """The earlier values of the settings that differ. The number of workers changes no result."""
+    if not isinstance(earlier, dict) or not isinstance(now, dict):
+        return [] if earlier == now else [f"{name}={earlier}"]
+    if earlier.get("name") != now.get("name"):
+        return [f"{name}={earlier.get('name')}"]
+    keys = [key for key in earlier | now if key != "workers"]
+    return [change for key in keys for change in _changes(f"{name}.{key}", earlier.get(key), now.get(key))]
 
 
 def _strategy(trainer: dict[str, Any]) -> str:
@@ -81,7 +89,7 @@ def train(settings: dict[str, Any]) -> str:
     require_count("trainer.max_epochs", config["trainer"]["max_epochs"])
     lightning.seed_everything(config["seed"], verbose=False)
     module = EstimatorModule(config)
-    require_writable(out)
+    check_writable_folder(out)
     resume = _resume_point(out, config)
     cache = Path(settings["cache"] or out / "summaries")
     callbacks: list[lightning.Callback] = [

@@ -1,7 +1,8 @@
 """Tailfield for the analyst: from files to fits of spatial extremes."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from lrsm.lazy import on_first_use
 
 if TYPE_CHECKING:
     from tailfield.analysis.running import analyze
@@ -40,34 +41,22 @@ __all__ = [
     "tail_dependence",
 ]
 
-# Imported on first use, so that the command line starts without pandas or torch.
-_HOMES = {
-    "AirRegression": "tailfield.heat.regression",
-    "Analysis": "tailfield.analysis.saved",
-    "HeatRisk": "tailfield.heat.result",
-    "Maxima": "tailfield.readers",
-    "TailDependence": "tailfield.diagnostics",
-    "analyze": "tailfield.analysis.running",
-    "block_maxima": "tailfield.blocks",
-    "cell_elevation": "tailfield.heat.terrain",
-    "fit_air_regression": "tailfield.heat.training",
-    "fit_maxima": "tailfield.fitting",
-    "flag_vulnerable": "tailfield.heat.vulnerability",
-    "heat_index": "tailfield.heat.index",
-    "heat_risk": "tailfield.heat.running",
-    "max_stability_test": "tailfield.diagnostics",
-    "predict": "tailfield.prediction.summaries",
-    "read_maxima": "tailfield.readers",
-    "read_seasons": "tailfield.readers",
-    "tail_dependence": "tailfield.diagnostics",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = on_first_use(
+    __name__,
+    {
+        "analysis.running": ["analyze"],
+        "analysis.saved": ["Analysis"],
+        "blocks": ["block_maxima"],
+        "diagnostics": ["TailDependence", "max_stability_test", "tail_dependence"],
+        "fitting": ["fit_maxima"],
+        "heat.index": ["heat_index"],
+        "heat.regression": ["AirRegression"],
+        "heat.result": ["HeatRisk"],
+        "heat.running": ["heat_risk"],
+        "heat.terrain": ["cell_elevation"],
+        "heat.training": ["fit_air_regression"],
+        "heat.vulnerability": ["flag_vulnerable"],
+        "prediction.summaries": ["predict"],
+        "readers": ["Maxima", "read_maxima", "read_seasons"],
+    },
+)

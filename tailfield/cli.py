@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from lrsm.extras import MissingExtraError
 from tailfield import commands
-from tailfield.extras import MissingExtraError
 
 
 class Refusal(click.ClickException):

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lrsm import Fit
+    from nbe import Estimator
     from tailfield.readers import Maxima
 
 METHODS = ("neural", "full", "vecchia", "taper", "lowrank")
@@ -44,9 +46,15 @@ def fit_maxima(
     `chains` and `draws` (all but neural).
     """
     given = {name: setting for name, setting in settings.items() if setting is not None}
-    _check_choices(method, margins, given)
+    if unknown := given.keys() - _METHODS_TAKING.keys():
+        raise TypeError(f"fit_maxima() got an unexpected keyword argument {min(unknown)!r}")
+    if margins not in (None, *MARGINS):
+        raise ValueError(f"margins are 'ranks' or 'known', not {margins!r}")
+    check_methods([method], given)
     if method == "neural":
-        fit = _fit_neural(maxima, given.get("checkpoint"), nu, margins, nugget, seed)
+        remedy = "pass --method vecchia, or your own estimator with --checkpoint"
+        estimator = chosen_estimator(given.get("checkpoint"), nu, margins, nugget, remedy=remedy)
+        fit = _fit_neural(maxima, estimator, seed)
     else:
         ranked = margins != "known"
         if nugget is None:
@@ -57,35 +65,33 @@ def fit_maxima(
     return fit
 
 
-def _check_choices(method: str, margins: str | None, given: dict[str, Any]) -> None:
-    if method not in METHODS:
-        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-    if margins not in (None, *MARGINS):
-        raise ValueError(f"margins are 'ranks' or 'known', not {margins!r}")
-    for name in given:
-        if name not in _METHODS_TAKING:
-            raise TypeError(f"fit_maxima() got an unexpected keyword argument {name!r}")
-        if method not in _METHODS_TAKING[name]:
+def check_methods(methods: Collection[str], options: Collection[str]) -> None:
+    """Refuse an unknown method, and an option that none of the methods takes."""
+    if unknown := [method for method in methods if method not in METHODS]:
+        raise ValueError(f"there is no method {unknown[0]!r}; choose from {', '.join(METHODS)}")
+    for name in options:
+        if not set(methods) & set(_METHODS_TAKING[name]):
             raise ValueError(
-                f"--{name.replace('_', '-')} has no effect on the {method} method; "
-                f"leave it out, or pass --method {'|'.join(_METHODS_TAKING[name])}"
+                f"--{name.replace('_', '-')} has no effect without "
+                f"--method {'|'.join(_METHODS_TAKING[name])}; pass that, or leave it out"
             )
 
 
-def _fit_neural(
-    maxima: Maxima,
+def chosen_estimator(
     checkpoint: str | os.PathLike[str] | None,
     nu: float | None,
-    margins: str | None,
-    nugget: bool | None,
-    seed: int,
-) -> Fit:
+    margins: str | None = None,
+    nugget: bool | None = None,
+    *,
+    remedy: str = "pass your own --checkpoint",
+) -> Estimator:
+    """The checkpoint, or else the shipped estimator, for the options that are not None.
+
+    `remedy` is the advice for a smoothness that none of the shipped ones has.
+    """
     if checkpoint is None:
         if nu not in (None, 0.5, 1.5):
-            raise ValueError(
-                f"the shipped estimators have ν = 0.5 or 1.5, not {nu:g}; "
-                "pass --method vecchia, or your own estimator with --checkpoint"
-            )
+            raise ValueError(f"the shipped estimators have ν = 0.5 or 1.5, not {nu:g}; {remedy}")
         checkpoint = f"nu{nu or 0.5}-{margins or 'ranks'}"
 
     import nbe
@@ -99,8 +105,12 @@ def _fit_neural(
         if asked is not None and asked != trained:
             raise ValueError(
                 f"the estimator {checkpoint} was not trained for {option}; "
-                "leave that option out, or choose another --checkpoint or --method"
+                "leave that option out, or choose another --checkpoint"
             )
+    return estimator
+
+
+def _fit_neural(maxima: Maxima, estimator: Estimator, seed: int) -> Fit:
     if estimator.margins == "known":
         _require_uniform(maxima)
     if not estimator.has_nugget:

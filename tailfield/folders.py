@@ -9,8 +9,8 @@ from typing import TypeAlias
 import pandas as pd
 import xarray as xr
 
-from lrsm.files import atomic_path
-from tailfield.outputs import check_writable, write_csv
+from lrsm.files import atomic_path, check_writable, remove_scratch_files
+from tailfield.outputs import write_csv
 
 #: A table becomes CSV, a Dataset NetCDF, and text UTF-8. A function writes the path that it is given.
 Content: TypeAlias = pd.DataFrame | xr.Dataset | str | Callable[[Path], None]
@@ -36,6 +36,8 @@ def write_folder(folder: str | os.PathLike[str], files: Mapping[str, Content], *
                 scratch.write_text(content, encoding="utf-8")
             else:
                 content(scratch)
+    for name in files:
+        remove_scratch_files(Path(folder, name))
 
 
 @contextmanager

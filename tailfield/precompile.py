@@ -8,6 +8,7 @@ import nbe
 def main() -> None:
     sites = lrsm.uniform_sites(20, seed=0)
     u = lrsm.simulate(sites, 5, alpha=0.3, rho=0.1, seed=0, exact=False)
+    nbe.load("nu0.5-known").estimate(u, sites)
     likelihood.predict(nbe.load("nu0.5-ranks").estimate(u, sites), u, sites, sites[:2], draws=1)
 
 

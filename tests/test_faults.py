@@ -1,16 +1,19 @@
-"""Killed processes and full disks. Analyses have theirs beside their other tests."""
+"""Killed processes and full disks."""
 
 import multiprocessing
 import os
 import signal
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pytest
 import torch
 from click.testing import CliRunner
 
+import lrsm
 import nbe
+import tailfield
 from nbe.training import train
 from tailfield.cli import main
 from tailfield.studies.running import evaluate
@@ -82,6 +85,30 @@ def test_a_study_survives_a_kill(composed, tmp_path):
     evaluate(broken)
     first, second = (pd.read_csv(tmp_path / run / "summary.csv").drop(columns="minutes") for run in "ab")
     pd.testing.assert_frame_equal(first, second)
+
+
+def test_a_killed_analysis_damages_no_earlier_result(tmp_path):
+    sites = 300 * lrsm.uniform_sites(12, seed=0)
+    values = 30 - np.log(-np.log(lrsm.simulate(sites, 8, alpha=0.3, rho=60, nugget=0.1, seed=0)))
+    year, site = np.indices(values.shape).reshape(2, -1)
+    table = pd.DataFrame(
+        {"x": sites[site, 0], "y": sites[site, 1], "year": 2000 + year, "value": values.ravel()}
+    )
+
+    def analyze(shift):
+        options = {"methods": ["neural"], "holdout": 0, "overwrite": True}
+        tailfield.analyze(table.assign(value=table["value"] + shift), tmp_path, **options)
+
+    def results():
+        return {path.name: path.read_bytes() for path in tmp_path.iterdir() if path.name[0] != "."}
+
+    analyze(0)
+    before = results()
+    killed_while_writing(analyze, 10, "held_out.csv", 1)  # All are written, and none has its name yet.
+    assert results() == before and len(list(tmp_path.iterdir())) > len(before)
+    analyze(10)
+    assert tailfield.Analysis.load(tmp_path).season().gev.loc.mean() == pytest.approx(40, abs=1)
+    assert {path.name for path in tmp_path.iterdir()} == set(before)
 
 
 def test_a_command_names_a_full_disk_and_leaves_nothing_behind(tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import likelihood
 import lrsm
@@ -23,6 +24,20 @@ def test_checkpoint_format_1(network):
     assert set(fit.quantiles) == set(EXPECTED[network])
     for name, expected in EXPECTED[network].items():
         np.testing.assert_allclose(fit.quantiles[name], expected, atol=1e-4)
+
+
+def test_a_checkpoint_of_format_1_keeps_its_one_threshold():
+    path = FIXTURES / "kriging-format1.ckpt"
+    stored = torch.load(path, weights_only=True)["state_dict"]["network.check.threshold"]
+    assert (nbe.load(path)._network.check.thresholds(torch.randn(4, 5)) == stored).all()
+
+
+def test_checkpoint_format_2():
+    expected = json.loads((FIXTURES / "expected-format2.json").read_text())
+    fit = nbe.load(FIXTURES / "piloted-format2.ckpt").estimate(EXPECTED["u"], EXPECTED["sites"])
+    for name in ("alpha", "rho"):
+        np.testing.assert_allclose(fit.quantiles[name], expected["piloted"][name], atol=1e-4)
+    assert fit.settings["surprise"] == pytest.approx(expected["surprise"], rel=1e-3)
 
 
 def test_fit_format_1():

@@ -7,7 +7,7 @@ from torch import Tensor
 from likelihood.backends.block_cholesky import BlockCholesky
 from likelihood.backends.cholesky import CholeskyBackend
 from lrsm.arrays import Array
-from lrsm.matern import correlation
+from lrsm.correlation import correlation
 from lrsm.sites import distances
 
 MOST_SITES = 10_000

@@ -9,7 +9,7 @@ from torch import Tensor
 from likelihood.backends.base import Backend, Conditional, Kriging, LogDensity, noise, require_memory
 from lrsm import maxmin_order
 from lrsm.arrays import Array, require_count
-from lrsm.matern import correlation, covariance
+from lrsm.correlation import correlation, covariance
 from lrsm.sites import distances, extent
 
 DEFAULT_RANK = 100

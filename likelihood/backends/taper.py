@@ -12,7 +12,7 @@ from likelihood.backends.base import require_memory
 from likelihood.backends.block_cholesky import BlockCholesky
 from likelihood.backends.cholesky import CholeskyBackend
 from lrsm.arrays import Array, Indices
-from lrsm.matern import correlation
+from lrsm.correlation import correlation
 from lrsm.sites import distances
 
 DEFAULT_SPARSITY = 0.9

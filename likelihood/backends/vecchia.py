@@ -5,6 +5,7 @@ from typing import Any
 import numba
 import numpy as np
 import torch
+from scipy.spatial import KDTree
 from torch import Tensor
 
 from likelihood.backends.base import (
@@ -78,6 +79,8 @@ class Vecchia(Backend):
         super().__init__(sites, observed, nu)
         self.neighbors, self._order = require_count("neighbors", neighbors), maxmin_order(sites)
         self._rows = _Rows(sites, self._order[:0], self._order, self._patterns(0), self.neighbors)
+        # The terms can be summed in any order. Taking nearby sites in a row keeps neighbours in the cache.
+        self._nearby_first = KDTree(sites[self._order]).indices
 
     def _patterns(self, n_new: int) -> list[tuple[Any, Any]]:
         return [
@@ -90,7 +93,7 @@ class Vecchia(Backend):
         return {"neighbors": self.neighbors}
 
     def factorize(self, rho: float, nugget: float) -> LogDensity:
-        solved = self._rows.solve(rho, self.nu, nugget)
+        solved = self._nearby_first, *self._rows.solve(rho, self.nu, nugget)
         return lambda z: (
             torch.from_numpy(_log_density(z.contiguous().numpy(), *solved)) + self.log_normaliser[:, None]
         )
@@ -143,12 +146,18 @@ def _means(z: Array, i: int, row_of: Indices, neighbors: Indices, weights: Array
 
 @_compiled
 def _log_density(
-    z: Array, row_of: Indices, targets: Indices, neighbors: Indices, weights: Array, sd: Array
+    z: Array,
+    visits: Indices,
+    row_of: Indices,
+    targets: Indices,
+    neighbors: Indices,
+    weights: Array,
+    sd: Array,
 ) -> Array:
     n, times, nodes = z.shape
     flat, log_sd = z.reshape(n, times * nodes), np.log(sd)
     means, total = np.empty(times * nodes), np.zeros(times * nodes)
-    for i in range(len(row_of)):
+    for i in visits:
         _means(z, i, row_of, neighbors, weights, means)
         site, usual = np.uint64(targets[i]), True
         for t in range(times):

@@ -15,7 +15,7 @@ from torch import Tensor
 from likelihood.gev.prior import Covariance
 from lrsm import maxmin_order, nearest_predecessors
 from lrsm.arrays import Array, Indices
-from lrsm.matern import correlation
+from lrsm.correlation import correlation
 
 _BLOCK, _MOST_BLOCKS = 72, 12
 _NOISE_RANGES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)

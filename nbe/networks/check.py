@@ -7,16 +7,9 @@ from torch import Tensor, nn
 from nbe.examples import N_DESIGN
 from nbe.networks.pooling import mlp
 
-N_COVARIATES = N_DESIGN + 2
 _FALSE_ALARM_RATE = 0.05
 _DEGREES_OF_FREEDOM = 20.0
 _FEWEST_FOR_SLOPES = 1000
-
-
-def _covariates(design: Tensor) -> Tensor:
-    """Even a few gaps make high surprises much more common."""
-    gaps = design[:, 2:3]
-    return torch.cat([design[:, :N_DESIGN], gaps > 0, gaps.sqrt()], dim=1)
 
 
 class DataCheck(nn.Module):
@@ -38,7 +31,7 @@ class DataCheck(nn.Module):
         self.marginal = nn.Linear(width, 2 * n_statistics)
         self.coupling = nn.Sequential(mlp(width, 16), nn.Linear(16, n_statistics**2))
         self.register_buffer("threshold", torch.tensor(float("inf")))
-        self.register_buffer("threshold_slopes", torch.zeros(N_COVARIATES))
+        self.register_buffer("threshold_slopes", torch.zeros(N_DESIGN))
         self.register_buffer("location", torch.zeros(n_statistics + n_given))
         self.register_buffer("spread", torch.ones(n_statistics + n_given))
 
@@ -49,7 +42,7 @@ class DataCheck(nn.Module):
 
     def calibrate(self, surprise: Tensor, design: Tensor) -> None:
         """Quantile regression, by its dual linear program, so that false alarms are as rare in any design."""
-        covariates = _covariates(design)
+        covariates = design[:, :N_DESIGN]
         if len(surprise) >= _FEWEST_FOR_SLOPES and surprise.isfinite().all():
             centred = nn.functional.pad(covariates - covariates.mean(dim=0), (1, 0), value=1.0)
             columns, response = centred.T.double().cpu().numpy(), surprise.log().cpu().numpy()
@@ -61,7 +54,7 @@ class DataCheck(nn.Module):
         self.threshold.copy_(levelled.quantile(1 - _FALSE_ALARM_RATE))
 
     def thresholds(self, design: Tensor) -> Tensor:
-        return self.threshold * torch.exp(_covariates(design) @ self.threshold_slopes)
+        return self.threshold * torch.exp(design[:, :N_DESIGN] @ self.threshold_slopes)
 
     def forward(self, statistics: Tensor, given: Tensor) -> tuple[Tensor, Tensor]:
         """The surprise of each data set, and its negative log density per statistic."""

@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from lrsm.arrays import Array, Indices
+from lrsm.correlation import correlation
 from lrsm.curve import STENCIL, Curve, Grid
-from lrsm.matern import correlation
 from nbe.networks.lanes import WIDTH, load, repeat, scratch, store
 
 # Precisions stay under 1e12, so a product of this many cannot overflow before its log is taken.

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import MessagePassing
 
 from lrsm.arrays import Array, Indices
-from lrsm.matern import covariance
+from lrsm.correlation import covariance
 from lrsm.vecchia import ABSENT
 from nbe.networks.fused_gram import FusedFilters
 

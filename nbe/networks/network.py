@@ -26,13 +26,14 @@ class Network(nn.Module):
         super().__init__()
         self.check: DataCheck | None = None
         self.pilot: Pilot | None = None
+        self._ranked = problem.margins == "ranks"
         if model["name"] == "kriging":
-            filters = model["nugget_filters" if problem.nugget or problem.margins == "ranks" else "filters"]
+            filters = model["nugget_filters" if problem.nugget or self._ranked else "filters"]
             self.encoder = KrigingEncoder(problem.nu, filters, model["channels"], model["neighbors"])
         elif model["name"] == "piloted":
             self.pilot = Pilot(problem, model["filters"])
-            sizes = (model[name] for name in ("channels", "neighbors", "read_every", "unread_channels"))
-            self.encoder = KrigingEncoder(problem.nu, model["filters"], *sizes, jitter=JITTER)
+            sizes = {name: model[name] for name in ("channels", "neighbors", "read_every", "unread_channels")}
+            self.encoder = KrigingEncoder(problem.nu, model["filters"], jitter=JITTER, **sizes)
         elif model["name"] == "spatial_gnn":
             self.encoder = SpatialEncoder(
                 model["width"], model["layers"], model["neighbors"], model["radius"]
@@ -85,6 +86,9 @@ class Network(nn.Module):
         assert isinstance(self.encoder, KrigingEncoder)
         with torch.no_grad():  # The check watches the estimator and must not steer it.
             statistics, geometry = self.encoder.statistics(batch)
+            if self._ranked:
+                # Ranks fix the mean score at 0. A few gaps move it, by far more than the check can learn.
+                statistics[:, 0] = 0
             return statistics, torch.cat([geometry, batch.design[:, :N_DESIGN], medians], dim=1)
 
     def run_check(self, batch: Summaries, quantiles: Tensor) -> tuple[Tensor, Tensor]:

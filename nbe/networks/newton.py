@@ -39,7 +39,7 @@ def climb(function: OnGrid, start: Array, bounds: Array) -> Peak:
             continue
         best, point = values[1, 1], trial
         gradient, precision = _slope_and_precision(values, steps)
-        covariance = np.linalg.inv(precision)
+        covariance = np.linalg.inv(precision).astype(float)
         target = point + covariance @ gradient
         move = _nearest_in_box(target, precision, covariance, bounds) - point
         if move @ precision @ move < 1.5:

@@ -1,11 +1,9 @@
 """A pilot estimate for the network to correct: the peak of the Gram likelihood, and its width there."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import torch
-from scipy.interpolate import BSpline, make_interp_spline
 from torch import Tensor
 
 from lrsm.arrays import Array
@@ -21,15 +19,7 @@ JITTER = 1e-12
 _INTERPOLATION_ERROR = 1e-3
 # Typical α, log ρ and log units, which are subtracted to centre the network's inputs.
 _TYPICAL = (0.5, -2.0, -3.0, -3.0)
-_SPLINE_DEGREE = 5
 _RANGES_TRIED = 32
-
-
-@lru_cache(maxsize=4)
-def _between_filters(log_scales: tuple[float, ...]) -> BSpline:
-    order = np.argsort(log_scales)
-    degree = min(_SPLINE_DEGREE, len(order) - 1)
-    return make_interp_spline(np.sort(log_scales), np.eye(len(order))[order], k=degree)
 
 
 class Pilot:
@@ -49,7 +39,7 @@ class Pilot:
     def __call__(self, encoder: KrigingEncoder, convolved: Convolved) -> Tensor:
         """N_PILOT numbers that describe the peak."""
         log_scales = encoder.conv.log_scales.tolist()
-        likelihood = GramLikelihood(encoder, convolved, _between_filters(tuple(log_scales)))
+        likelihood = GramLikelihood(encoder, convolved)
 
         def log_posterior(alphas: Array, log_rhos: Array) -> Array:
             return likelihood(alphas, log_rhos) + log_rhos
@@ -57,7 +47,7 @@ class Pilot:
         bounds = self._bounds.copy()
         bounds[:, 1] = bounds[:, 1].clip(min(log_scales), max(log_scales))
         # Smooth fields have a false peak at too long a range. Centred fields start the climb short of it.
-        alpha, tried = bounds[:, 0].mean(), np.linspace(*bounds[:, 1], _RANGES_TRIED)
+        alpha, tried = bounds[:, 0].mean(), np.linspace(bounds[0, 1], bounds[1, 1], _RANGES_TRIED)
         start = np.array([alpha, tried[(likelihood.centred(alpha, tried) + tried).argmax()]])
         point, beyond, covariance = climb(log_posterior, start, bounds)
 

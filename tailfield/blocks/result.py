@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lrsm.files import atomic_path, check_writable
 from tailfield.blocks.tally import Peaks
-from tailfield.outputs import check_writable, protect
+from tailfield.outputs import protect
 from tailfield.phrases import counted
 from tailfield.readers.calendars import spelled
 from tailfield.readers.panels import Floats
@@ -59,8 +60,6 @@ class BlockMaxima:
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool) -> None:
         """As `write_csv(self.frame(), path)`, without holding the millions of rows of a continent."""
-        from lrsm.files import atomic_path
-
         check_writable(path, overwrite=overwrite)
         step = max(1, _ROWS_AT_ONCE // (len(self.seasons) * len(self.years)))
         with (

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from tailfield.commands._options import INPUT_FILE, maxima_options, table_options
+from tailfield.commands._remarks import echo_remarks
 from tailfield.fitting import METHODS, SAMPLERS
 
 
@@ -82,10 +83,8 @@ def command(file: Path, out: Path, selection: dict[str, Any], table: dict[str, A
     from tailfield.report.findings import verdict
 
     analysis = analyze(file, out, progress=sys.stderr.isatty(), **choices, **selection, **table)
-    for note in dict.fromkeys(note for model in analysis.seasons for note in model.maxima.notes):
-        click.echo(f"Note: {note}", err=True)
-    for warning in analysis.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+    notes = dict.fromkeys(note for model in analysis.seasons for note in model.maxima.notes)
+    echo_remarks(notes, analysis.warnings)
     for model in analysis.seasons:
         click.echo((f"{model.maxima.season}: " if model.maxima.season else "") + " ".join(verdict(model)))
     click.echo(f"Wrote {out / REPORT}")

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lrsm.files import check_writable
 from tailfield.commands._options import INPUT_FILE, maxima_options, method_options, table_options
+from tailfield.commands._remarks import echo_remarks
 from tailfield.fitting import fit_maxima
-from tailfield.outputs import check_writable
 from tailfield.phrases import counted
 
 if TYPE_CHECKING:
@@ -51,8 +52,7 @@ def command(
     maxima = read_maxima(file, **selection, **table)
     fit = fit_maxima(maxima, progress=sys.stderr.isatty(), **fitting)
     if as_json:
-        for note in maxima.notes:
-            click.echo(f"Note: {note}", err=True)
+        echo_remarks(maxima.notes)
         click.echo(json.dumps(_record(maxima, fit), indent=2))
     else:
         click.echo(_account(maxima, fit))

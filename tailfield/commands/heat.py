@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from tailfield.commands._options import INPUT_FILE, table_options
+from tailfield.commands._remarks import echo_remarks
 from tailfield.fitting import METHODS
 
 _EXISTING = click.Path(exists=True, path_type=Path)
@@ -83,9 +84,7 @@ def command(file: Path, out: Path, table: dict[str, Any], **choices: Any) -> Non
     from tailfield.report.heat import findings_of
 
     result = heat_risk(file, out, progress=sys.stderr.isatty(), **choices, **table)
-    for kind, remarks in (("Note", result.notes), ("Warning", result.warnings)):
-        for remark in remarks:
-            click.echo(f"{kind}: {remark}", err=True)
+    echo_remarks(result.notes, result.warnings)
     for finding in findings_of(result, Limits(choices["probability_over"], choices["income_under"])):
         click.echo(" ".join(finding))
     click.echo(f"Wrote {out / REPORT}")

@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from lrsm.files import check_writable
 from tailfield.commands._options import INPUT_FILE, table_options
-from tailfield.outputs import check_writable
+from tailfield.commands._remarks import echo_remarks
 
 _OTHER_FORMATS = (".nc", ".nc4", ".xlsx", ".parquet", ".gz", ".tsv")
 
@@ -63,7 +64,5 @@ def command(
 
     result = reduce_blocks(files, progress=sys.stderr.isatty(), **choices, **table)
     result.write(out, overwrite=overwrite)
-    for kind, remarks in (("Note", result.notes), ("Warning", result.warnings)):
-        for remark in remarks:
-            click.echo(f"{kind}: {remark}", err=True)
+    echo_remarks(result.notes, result.warnings)
     click.echo(f"Wrote {out}: {result.summary()}")

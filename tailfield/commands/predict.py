@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
+from lrsm.files import check_writable
 from tailfield.commands._options import INPUT_FILE, table_options
+from tailfield.commands._remarks import echo_remarks
 from tailfield.fitting import METHODS
-from tailfield.outputs import check_writable
 from tailfield.phrases import counted
 
 
@@ -91,9 +92,7 @@ def command(analysis: Path, out: Path, overwrite: bool, table: dict[str, Any], *
     from tailfield.prediction.writing import write_prediction
 
     prediction = plan_prediction(analysis, progress=sys.stderr.isatty(), options=table, **choices)  # type: ignore[arg-type]
-    for kind, remarks in (("Note", prediction.notes), ("Warning", prediction.points.warnings)):
-        for remark in remarks:
-            click.echo(f"{kind}: {remark}", err=True)
+    echo_remarks(prediction.notes, prediction.points.warnings)
     write_prediction(prediction, out, overwrite=overwrite)
     size = f"{counted(len(prediction.years), 'year')} at {counted(len(prediction.points), 'point')}"
     click.echo(f"Wrote {out}: {size}, by the {prediction.method} fit")

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from tailfield.extras import require
+from lrsm.extras import require
 from tailfield.phrases import listed
 from tailfield.readers.columns import matching
 from tailfield.readers.numbers import MISSING_WORDS, parse_number

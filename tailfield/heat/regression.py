@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lrsm.archive import require_readable_version
 from lrsm.arrays import Array
+from lrsm.extras import require
 from lrsm.files import atomic_path
-from tailfield.extras import require
 from tailfield.phrases import listed
 
 FORMAT_VERSION = 1
@@ -119,8 +120,7 @@ class AirRegression:
             version = int(learner["attributes"][_VERSION])
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{path} is not a Tailfield regression, or is cut short; fit it again") from None
-        if version > FORMAT_VERSION:
-            raise ValueError(f"{path} has the newer format {version}; upgrade Tailfield to open it")
+        require_readable_version(path, "regression", version, FORMAT_VERSION)
         # XGBoost trusts the indices in its trees, so damage must not reach it.
         if learner["attributes"].get(_DIGEST) != _digest(learner):
             raise ValueError(f"{path} is a damaged or edited Tailfield regression; fit it again")

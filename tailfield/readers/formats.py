@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailfield.extras import require
+from lrsm.extras import require
 from tailfield.phrases import listed
 from tailfield.readers.delimited import decode, split_rows
 from tailfield.readers.header import Row, as_text, find_header, frame_of, is_blank

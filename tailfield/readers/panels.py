@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tailfield.extras import require
+from lrsm.extras import require
 from tailfield.phrases import counted
 from tailfield.readers.calendars import GREGORIAN, Integers
 from tailfield.readers.layouts import Box, Layout

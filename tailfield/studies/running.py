@@ -10,8 +10,9 @@ import torch
 from tqdm.auto import tqdm
 
 from lrsm.arrays import require_count
+from lrsm.files import check_writable_folder
 from nbe.dashboard import log_figure, log_table, open_dashboard
-from nbe.entry import hydra_entry, require_writable
+from nbe.entry import hydra_entry
 from tailfield.outputs import write_csv
 from tailfield.studies import figures, tables
 from tailfield.studies.methods import Method, fingerprint, load_estimator, run_method
@@ -39,7 +40,7 @@ class Study:
         if not self.scenarios:
             raise ValueError("the study has no scenario at this checkpoint's smoothness")
         self.published = pd.read_csv(settings["published"]) if settings["published"] else None
-        require_writable(self.out)
+        check_writable_folder(self.out)
         fixed = {
             name: study[name]
             for name in ("datasets_per_site_set", "likelihood", "prediction", "predicted_datasets")

@@ -22,7 +22,7 @@ def shipped(request):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_shipped_checkpoint_is_small_and_describes_itself(name):
     content = torch.load(locate(name), weights_only=True)
-    assert locate(name).stat().st_size < 3e6 and content["format_version"] == 1
+    assert locate(name).stat().st_size < 3e6 and content["format_version"] == 2
     assert f"nu{content['config']['data']['nu']}-{content['config']['data']['margins']}" == name
     assert content["priors"]["rho"] == [0, 0.5] and content["trained_ranges"]["n_sites"] == [30, 6000]
 
@@ -43,6 +43,15 @@ def test_intervals_cover_draws_from_the_prior_and_are_informative(shipped):
     assert (np.mean(errors, axis=0) < [0.13, 0.05]).all()
 
 
+def test_a_few_gaps_do_not_set_off_the_data_check():
+    estimator, rng, surprises = nbe.load("nu0.5-ranks"), np.random.default_rng(5), []
+    for _ in range(10):
+        u = lrsm.simulate(SITES, 40, alpha=0.4, rho=0.1, nugget=0.1, seed=rng)
+        gappy = np.where(rng.random(u.shape) < 0.003, np.nan, u)
+        surprises.append([estimator.estimate(data, SITES).settings["surprise"] for data in (u, gappy)])
+    np.testing.assert_allclose(*np.transpose(surprises), rtol=0.3)
+
+
 def test_the_known_estimator_is_near_the_exact_posterior():
     neural, exact = (
         nbe.load("nu0.5-known").estimate(U, SITES),
@@ -50,8 +59,8 @@ def test_the_known_estimator_is_near_the_exact_posterior():
     )
     for name in ("alpha", "rho"):
         width = np.ptp(exact.interval(name))
-        assert abs(neural.median(name) - exact.median(name)) < 0.3 * width
-        assert 0.8 < np.ptp(neural.interval(name)) / width < 1.5
+        assert abs(neural.median(name) - exact.median(name)) < 0.1 * width
+        assert 0.9 < np.ptp(neural.interval(name)) / width < 1.15
 
 
 @pytest.mark.parametrize("sites", [SITES, lrsm.grid_sites(196)], ids=["scattered", "grid"])
@@ -131,7 +140,7 @@ def test_damaged_foreign_and_newer_checkpoints_are_refused(tmp_path):
     (tmp_path / "pickle").write_bytes(pickle.dumps(Toucher(tmp_path / "ran")))
     torch.save(content | {"extra": Toucher(tmp_path / "ran")}, tmp_path / "code")
     torch.save({"state_dict": {}}, tmp_path / "foreign")
-    torch.save(content | {"format_version": 2}, tmp_path / "newer")
+    torch.save(content | {"format_version": 99}, tmp_path / "newer")
     torch.save(content | {"state_dict": {}}, tmp_path / "hollow")
     expected = dict.fromkeys(["cut", "flipped", "pickle", "code", "hollow"], "damaged")
     for name, message in (expected | {"foreign": "not a Tailfield", "newer": "upgrade"}).items():

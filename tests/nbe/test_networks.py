@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 import lrsm
 from nbe.designs import draw_gaps
 from nbe.loss import quantile_loss
+from nbe.networks.check import DataCheck
 from nbe.networks.kriging_conv import KrigingConv
 from nbe.networks.network import Network
 from nbe.networks.quantiles import QuantileLayer
@@ -46,7 +47,7 @@ def test_the_compiled_loop_equals_the_differentiable_layer(settings, filters):
     torch.testing.assert_close(network.summarise(examples).features, compiled, atol=1e-4, rtol=1e-4)
 
 
-@pytest.mark.parametrize("model", ["kriging", "spatial_gnn"])
+@pytest.mark.parametrize("model", ["kriging", "piloted", "spatial_gnn"])
 def test_gradients_reach_every_graph_layer(settings, model):
     network = Network(SMALL, settings(f"model={model}")["model"])
     batch = network.summarise(Simulator(SMALL, gappy=0.5).group(4, np.random.default_rng(1)))
@@ -55,8 +56,9 @@ def test_gradients_reach_every_graph_layer(settings, model):
         assert parameter.grad.isfinite().all() and parameter.grad.any(), name
 
 
-def test_the_head_runs_on_another_device(settings):
-    network = Network(SMALL, settings()["model"])
+@pytest.mark.parametrize("model", ["kriging", "piloted"])
+def test_the_head_runs_on_another_device(settings, model):
+    network = Network(SMALL, settings(f"model={model}")["model"])
     with torch.no_grad():
         batch = network.summarise(Simulator(SMALL).group(3, np.random.default_rng(1)))
     moved = type(batch)(*(part.to("meta") for part in batch))
@@ -83,6 +85,23 @@ def test_the_loss_is_least_at_the_true_quantiles():
     quantiles = torch.tensor(stats.expon.ppf(levels), requires_grad=True)
     quantile_loss(quantiles.expand(len(truth), 1, 3), truth, levels).mean().backward()
     assert quantiles.grad.abs().max() < 1e-3
+
+
+def test_false_alarms_are_as_rare_in_every_design():
+    def draws(size):
+        design = torch.randn(size, 5)
+        design[:, 2] = torch.rand(size) * (torch.rand(size) < 0.3)
+        design[:, 4] = 0
+        return (0.3 * torch.randn(size) + design[:, 2] - 0.2 * design[:, 0]).exp(), design
+
+    torch.manual_seed(0)
+    check = DataCheck(3, 3)
+    check.calibrate(*draws(5000))
+    surprise, design = draws(40_000)
+    alarms = (surprise > check.thresholds(design)).float()
+    for kind in (design[:, 2] == 0, design[:, 2] > 0, design[:, 0] < -1):
+        assert 0.035 < alarms[kind].mean() < 0.07
+    assert check.threshold_slopes[4] == 0
 
 
 def test_weights_take_the_short_ranges_back_to_a_uniform_prior():

@@ -55,8 +55,10 @@ def test_an_interrupted_run_resumes_to_the_same_weights(settings, unbroken, tmp_
 
 
 def test_another_run_s_folder_and_bad_settings_are_refused(settings, unbroken, tmp_path):
-    with pytest.raises(FileExistsError, match="other `seed` settings"):
+    with pytest.raises(FileExistsError, match=r"other `seed` settings \(seed=0\)"):
         train(settings(f"out={unbroken}", "seed=1"))
+    with pytest.raises(FileExistsError, match=r"\(model=kriging\)"):
+        train(settings(f"out={unbroken}", "model=piloted"))
     (tmp_path / "file").touch()
     with pytest.raises(OSError, match="cannot write"):
         train(settings(f"out={tmp_path}/file/run"))
@@ -81,6 +83,16 @@ def test_the_published_network_trains_and_estimates(settings, tmp_path):
     estimator, shuffle = nbe.load(tmp_path / "best.ckpt"), np.random.default_rng(0).permutation(40)
     first, again = estimator.estimate(U, SITES), estimator.estimate(U[:, shuffle], SITES[shuffle])
     np.testing.assert_allclose(first.quantiles["alpha"], again.quantiles["alpha"], atol=1e-5)
+
+
+def test_the_piloted_network_trains_at_any_smoothness(settings, tmp_path):
+    train(settings(f"out={tmp_path}", *BRIEF, "trainer.max_epochs=2", "model=piloted", "data.nu=1.0"))
+    sites = lrsm.uniform_sites(300, seed=1)
+    fit = nbe.load(tmp_path / "best.ckpt").estimate(
+        lrsm.simulate(sites, 40, alpha=0.7, rho=0.08, nu=1, seed=1), sites
+    )
+    assert fit.median("alpha") == pytest.approx(0.7, abs=0.1)
+    assert fit.median("rho") == pytest.approx(0.08, rel=0.1)
 
 
 def run_script(root, folder, *arguments):

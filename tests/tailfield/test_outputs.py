@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from tailfield.outputs import check_writable, write_csv
+from lrsm.files import check_writable
+from tailfield.outputs import write_csv
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
+from lrsm.extras import MissingExtraError
 from tailfield import read_maxima
-from tailfield.extras import MissingExtraError
 
 HEAD = "site,lon,lat,year,value\nA,1,2,2000,3\n"
 DATED = "site,lon,lat,date,value\nA,1,2,"
