@@ -1,5 +1,6 @@
 """Polygons with an income, from any file that GDAL reads."""
 
+import io
 import os
 import re
 from pathlib import Path
@@ -11,6 +12,8 @@ import pandas as pd
 from lrsm.extras import require
 from tailfield.phrases import listed
 from tailfield.readers.columns import matching
+from tailfield.readers.delimited import decode
+from tailfield.readers.header import as_text
 from tailfield.readers.numbers import MISSING_WORDS, parse_number
 
 #: A path or a GeoDataFrame.
@@ -32,9 +35,8 @@ def read_polygons(source: PolygonSource, income: str | None, layer: str | None, 
         shapes = source if isinstance(source, pd.DataFrame) else _opened(Path(source), layer)
         shapes = _located(shapes, crs).reset_index(drop=True)
         fields = [str(field) for field in shapes.columns if field != shapes.geometry.name]
-        labels = [found[0] for label in _LABELS if (found := matching(label, fields))]
         columns = {
-            "polygon": shapes[labels[0]].astype(str) if labels else (shapes.index + 1).astype(str),
+            "polygon": _labels(shapes[fields]),
             "income": _incomes(shapes[_income_field(fields, income)]),
         }
     except ValueError as error:
@@ -45,12 +47,33 @@ def read_polygons(source: PolygonSource, income: str | None, layer: str | None, 
 def _opened(path: Path, layer: str | None) -> Any:
     path.stat()  # GDAL would take a name that is no file for an address.
     try:
+        if recoded := _as_utf8(path):
+            return geopandas().read_file(io.BytesIO(recoded))
         layers = geopandas().list_layers(path).dropna(subset="geometry_type")["name"].tolist()
         if layer not in layers and (layer is not None or len(layers) > 1):
             raise ValueError(f"pass --layer with one of its layers, {listed(layers)}")
         return geopandas().read_file(path, layer=layer or next(iter(layers), None))
     except RuntimeError as error:
         raise ValueError(f"it is not a whole GeoJSON, GeoPackage or shapefile ({error})") from error
+
+
+def _as_utf8(path: Path) -> bytes | None:
+    """GeoJSON that Windows saved in another encoding, which GDAL cannot read; None for any other file."""
+    if path.suffix.lower() not in (".geojson", ".json"):
+        return None
+    data = path.read_bytes()
+    try:
+        recoded = decode(data, None, []).encode()
+    except ValueError:
+        raise ValueError("it is not text in any one encoding; save it again as UTF-8") from None
+    return None if data.endswith(recoded) else recoded
+
+
+def _labels(fields: pd.DataFrame) -> list[str]:
+    """The first of each polygon's names that is not empty, or else its number."""
+    names = [fields[found[0]].tolist() for label in _LABELS if (found := matching(label, fields.columns))]
+    rows = zip(*names, range(1, len(fields) + 1), strict=True)
+    return [next(filter(None, map(as_text, row))) for row in rows]
 
 
 def _located(shapes: Any, crs: str | None) -> Any:

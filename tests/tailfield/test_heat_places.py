@@ -39,6 +39,15 @@ def test_flags_in_any_format_and_crs(tracts, tmp_path, name, crs):
     assert "outside every polygon" in table.attrs["warnings"][0] and "d, g" in table.attrs["warnings"][1]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_geojson_in_any_encoding_and_with_blank_names(tracts, tmp_path, encoding):
+    named = tracts.assign(NAME=[" Peñón ", None, "", None], GEOID=["01", "02", "03", None])
+    (tmp_path / "t.geojson").write_text(named.to_json(drop_id=True, ensure_ascii=False), encoding=encoding)
+    table = tailfield.flag_vulnerable(RISK, tmp_path / "t.geojson")
+    assert table["status"].tolist() == STATUS
+    assert table["polygon"].dropna().unique().tolist() == ["Peñón", "02", "03", "4"]
+
+
 def test_limits_text_incomes_and_borders(tracts):
     tracts["income"] = ["$49,999", "50000", "-", "250,000+"]
     table = tailfield.flag_vulnerable(RISK, tracts, probability_over=0.5, income_under=60_000)
