@@ -115,7 +115,7 @@ class EstimatorModule(lightning.LightningModule):
         )
         self._validated.clear()
         # The metrics below describe the network before this calibration, which would flatter its coverage.
-        self.network.output.calibrate(quantiles, truth)
+        self.network.output.calibrate(quantiles, truth, self.config["model"].get("least_widening", 1.0))
         if self.network.check is not None:
             self.network.check.calibrate(surprise, design)
         natural, true = self.problem.to_natural(quantiles).numpy(), self.problem.to_natural(truth).numpy()

@@ -6,5 +6,3 @@ defaults:
 scenarios:
   - {study: brown_resnick, process: brown_resnick, rho: 0.25, nu: 0.5, n: 500, T: 100, n_test: 125}
   - {study: inverted, process: inverted, rho: 0.25, nu: 0.5, n: 500, T: 100, n_test: 125}
-datasets:
-  nbe: 50

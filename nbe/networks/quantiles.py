@@ -51,7 +51,7 @@ class QuantileLayer(nn.Module):
         inside = inside.clamp(0, 1).cummax(dim=-1).values
         return low + (high - low) * inside
 
-    def calibrate(self, quantiles: Tensor, truth: Tensor) -> None:
+    def calibrate(self, quantiles: Tensor, truth: Tensor, least: float = 1.0) -> None:
         """Find how far the outer intervals must widen to cover held-out data sets at their nominal rate.
 
         A network is always a little surer of its training pool than it should be of new data.
@@ -59,7 +59,7 @@ class QuantileLayer(nn.Module):
         median = quantiles[..., self.middle]
         reach = torch.where(truth < median, quantiles[..., 0], quantiles[..., -1]) - median
         needed = (truth - median).abs() / (reach.abs() + 1e-9)
-        self.widening.copy_(needed.quantile(self._nominal, dim=0).clamp(1.0, 2.0))
+        self.widening.copy_(needed.quantile(self._nominal, dim=0).clamp(least, 2.0))
 
     def widen(self, quantiles: Tensor) -> Tensor:
         median = quantiles[..., self.middle, None]

@@ -93,6 +93,7 @@ def test_the_piloted_network_trains_at_any_smoothness(settings, tmp_path):
     )
     assert fit.median("alpha") == pytest.approx(0.7, abs=0.1)
     assert fit.median("rho") == pytest.approx(0.08, rel=0.1)
+    assert (weights(tmp_path / "best.ckpt")["network.output.widening"] >= 1.04).all()
 
 
 def run_script(root, folder, *arguments):
