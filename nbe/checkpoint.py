@@ -29,8 +29,12 @@ def describe(config: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def shipped_checkpoints() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder("checkpoints").glob("*.ckpt"))}
+
+
 def locate(name: str | os.PathLike[str]) -> Path:
-    shipped = {path.stem: path for path in sorted(shipped_folder("checkpoints").glob("*.ckpt"))}
+    shipped = shipped_checkpoints()
     path = shipped.get(name, Path(name)) if isinstance(name, str) else Path(name)
     if not path.is_file():
         raise FileNotFoundError(

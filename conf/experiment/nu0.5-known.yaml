@@ -3,6 +3,8 @@ defaults:
   - override /model: piloted
   - override /data: known
 
+model:
+  least_widening: 1.04  # Without it, coverage on clustered sites is near 93%.
 data:
   nu: 0.5
   pool_size: 38400

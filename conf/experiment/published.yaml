@@ -7,7 +7,7 @@ data:
   validation_size: 96
 model:
   end_to_end:
-    steps_per_epoch: 80
+    steps_per_epoch: 165
 trainer:
   max_epochs: 4
 out: runs/published

@@ -12,5 +12,4 @@ channels: 6
 # The layers after the convolution read only some of these filters and channels.
 read_every: 2
 unread_channels: 2
-# Validation calibrates the mean coverage alone. This margin keeps it up on clustered and on many sites.
-least_widening: 1.04
+least_widening: 1.0  # Validation widens the intervals by at least this factor.

@@ -1,5 +1,6 @@
 """Running a study from a Hydra config: whole, or one shard of it."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from tqdm.auto import tqdm
 
 from lrsm.arrays import require_count
 from lrsm.files import check_writable_folder
+from nbe.checkpoint import shipped_checkpoints
 from nbe.dashboard import log_figure, log_table, open_dashboard
 from nbe.entry import hydra_entry
 from tailfield.outputs import write_csv
@@ -63,16 +65,25 @@ class Study:
                 ]:
                     yield scenario, index, due
 
-    def _stored(self, scenario: Scenario, index: int, due: list[Method]) -> dict[str, dict[str, Any]]:
-        rows = self.store.read(scenario, index)
-        for method in due:
-            if "fingerprint" in rows.get(method.label, {}):
+    def superseded(self) -> list[str]:
+        """The shipped estimators whose stored results are of an earlier version. They are kept as they are.
+
+        Two versions never mix, and a checkpoint of the user's that has changed is refused too.
+        """
+        changed, unfinished = set(), set()
+        for scenario, index, due in self._plan():
+            rows = self.store.read(scenario, index)
+            for method in (method for method in due if method.method == "nbe"):
                 checkpoint = method.checkpoint(scenario, self.settings["checkpoint"])
-                if rows[method.label]["fingerprint"] != fingerprint(checkpoint):
-                    raise FileExistsError(
-                        f"{self.out} holds results of another version of {checkpoint}; choose another out="
-                    )
-        return rows
+                if method.label not in rows:
+                    unfinished.add(checkpoint)
+                elif rows[method.label]["fingerprint"] != fingerprint(checkpoint):
+                    changed.add(checkpoint)
+        if refused := [name for name in changed if name in unfinished or name not in shipped_checkpoints()]:
+            raise FileExistsError(
+                f"{self.out} holds results of another version of {min(refused)}; choose another out="
+            )
+        return sorted(changed)
 
     def run(self, shard: int, shards: int) -> None:
         """Compute what this shard still lacks. Data sets that share their sites stay in one shard."""
@@ -81,7 +92,7 @@ class Study:
             task for task in self._plan() if (numbers[task[0]] + task[1] // self.sharing) % shards == shard
         ]
         for scenario, index, due in tqdm(mine, "Data sets", disable=None):
-            rows = self._stored(scenario, index, due)
+            rows = self.store.read(scenario, index)
             if lacking := [method for method in due if method.label not in rows]:
                 data = simulate(scenario, self.settings["seed"], index, self.sharing, self.prior)
                 rows |= {
@@ -94,7 +105,7 @@ class Study:
         """One row a fit, or None while any is still to come."""
         found = []
         for scenario, index, due in self._plan():
-            rows = self._stored(scenario, index, due)
+            rows = self.store.read(scenario, index)
             for method in due:
                 if method.label not in rows:
                     return None
@@ -143,6 +154,8 @@ def evaluate(settings: dict[str, Any]) -> str:
     # Rounding depends on the number of threads, and the numbers must not depend on the machine's.
     torch.set_num_threads(require_count("threads", settings["threads"]))
     study = Study(settings)
+    for name in study.superseded():
+        print(f"Note: the stored results of {name} are from an earlier version of it.", file=sys.stderr)
     study.run(shard, shards)
     fits = study.fits()
     if fits is None:

@@ -86,7 +86,16 @@ def test_the_published_network_trains_and_estimates(settings, tmp_path):
 
 
 def test_the_piloted_network_trains_at_any_smoothness(settings, tmp_path):
-    train(settings(f"out={tmp_path}", *BRIEF, "trainer.max_epochs=2", "model=piloted", "data.nu=1.0"))
+    train(
+        settings(
+            f"out={tmp_path}",
+            *BRIEF,
+            "trainer.max_epochs=2",
+            "model=piloted",
+            "data.nu=1.0",
+            "model.least_widening=1.04",
+        )
+    )
     sites = lrsm.uniform_sites(300, seed=1)
     fit = nbe.load(tmp_path / "best.ckpt").estimate(
         lrsm.simulate(sites, 40, alpha=0.7, rho=0.08, nu=1, seed=1), sites

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -121,3 +122,15 @@ def test_weighted_scores_match_their_integrals():
         assert scores[name] == pytest.approx(
             integrate.trapezoid(weight * (grid - (grid >= 0.9)) ** 2, grid), rel=0.04
         )
+
+
+def test_results_of_an_earlier_shipped_estimator_open_but_never_mix(
+    evaluate, whole, tmp_path, monkeypatch, capsys
+):
+    shutil.copytree(whole, tmp_path / "study")
+    monkeypatch.setattr(running, "fingerprint", lambda checkpoint: "retrained")
+    evaluate(tmp_path / "study", *QUICK)
+    assert "nu0.5-known are from an earlier version" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(numbers(tmp_path / "study"), numbers(whole))
+    with pytest.raises(FileExistsError, match="another version of nu0"):
+        evaluate(tmp_path / "study", *QUICK, "study.datasets.nbe=9")
