@@ -35,35 +35,24 @@ def maxmin_order(sites: Any) -> Indices:
 
 
 @numba.njit(cache=True, nogil=True)
-def _boxes(points: Array) -> tuple[Array, Array]:
-    """Bounds of every column, in a binary tree over runs of nearby points. Node k has children 2k, 2k + 1."""
+def _farthest_first(points: Array, start: int) -> Indices:
+    """A binary tree over runs of nearby points keeps each box's farthest one, so most boxes are skipped."""
+    n = len(points)
     leaves = 1
-    while leaves * _LEAF < len(points):
+    while leaves * _LEAF < n:
         leaves *= 2
-    shape = 2 * leaves, points.shape[1]
-    low, high = np.full(shape, np.inf), np.full(shape, -np.inf)
-    for i in range(len(points)):
+    low, high = np.full((2 * leaves, 2), np.inf), np.full((2 * leaves, 2), -np.inf)
+    gap = np.full(n, np.inf)
+    widest, holder = np.full(2 * leaves, -1.0), np.zeros(2 * leaves, np.int64)
+    for i in range(n):
         node = leaves + i // _LEAF
         while node:
-            for axis in range(points.shape[1]):
+            widest[node] = np.inf
+            for axis in range(2):
                 low[node, axis] = min(low[node, axis], points[i, axis])
                 high[node, axis] = max(high[node, axis], points[i, axis])
             node //= 2
-    return low, high
 
-
-@numba.njit(inline="always")
-def _squared_gap(low: Array, high: Array, node: int, x: float, y: float) -> float:
-    dx, dy = max(low[node, 0] - x, x - high[node, 0], 0.0), max(low[node, 1] - y, y - high[node, 1], 0.0)
-    return dx * dx + dy * dy
-
-
-@numba.njit(cache=True, nogil=True)
-def _farthest_first(points: Array, start: int) -> Indices:
-    """Each box keeps its farthest point, so most boxes are skipped."""
-    n, (low, high) = len(points), _boxes(points)
-    leaves, gap = len(low) // 2, np.full(n, np.inf)
-    widest, holder = np.where(low[:, 0] < np.inf, np.inf, -1.0), np.zeros(len(low), np.int64)
     order, visited = np.empty(n, np.int64), np.empty(2 * leaves, np.int64)
     taken = start
     for step in range(n):
@@ -76,7 +65,9 @@ def _farthest_first(points: Array, start: int) -> Indices:
             if node >= leaves:
                 continue
             for child in (2 * node, 2 * node + 1):
-                if _squared_gap(low, high, child, x, y) <= widest[child]:
+                dx = max(low[child, 0] - x, x - high[child, 0], 0.0)
+                dy = max(low[child, 1] - y, y - high[child, 1], 0.0)
+                if dx * dx + dy * dy <= widest[child]:
                     visited[count] = child
                     count += 1
         for node in visited[:count][::-1]:
@@ -96,37 +87,20 @@ def _farthest_first(points: Array, start: int) -> Indices:
 def nearest_predecessors(sites: Any, neighbors: int, *, start: int = 0) -> Indices:
     """For each site from `start` on, its nearest earlier sites, nearest first; −1 where there are too few."""
     points = _canonical(as_sites(sites))
-    found = np.full((len(points), require_count("neighbors", neighbors)), -1)
-    by_tree = KDTree(points, leafsize=_LEAF).indices
-    _search(np.column_stack([points[by_tree], by_tree]), max(start, 1), found)
+    n = len(points)
+    found = np.full((n, require_count("neighbors", neighbors)), -1)
+    first = max(start, 1)
+    while first < n:
+        # In a tree over at most twice as many sites, at least half the candidates are predecessors.
+        stop = min(n, max(2 * first, 4 * neighbors))
+        tree, pending, width = KDTree(points[:stop]), np.arange(first, stop), 2 * neighbors + 2
+        while len(pending):
+            width = min(width, stop)
+            candidates = tree.query(points[pending], k=width)[1]
+            earlier = candidates < pending[:, None]
+            slot = earlier.cumsum(axis=1) - 1
+            row, column = np.nonzero(earlier & (slot < neighbors))
+            found[pending[row], slot[row, column]] = candidates[row, column]
+            pending, width = pending[slot[:, -1] + 1 < np.minimum(pending, neighbors)], 2 * width
+        first = stop
     return found[start:]
-
-
-@numba.njit(cache=True, nogil=True)
-def _search(points: Array, start: int, found: Indices) -> None:
-    """Rows of `points` are x, y and rank. Boxes are tried nearest first, unless they hold no predecessor."""
-    low, high = _boxes(points)
-    leaves, stack, squares = len(low) // 2, np.empty(128, np.int64), np.empty(found.shape[1])
-    for site in range(len(points)):
-        x, y, rank = points[site, 0], points[site, 1], np.int64(points[site, 2])
-        squares[:] = np.inf
-        stack[0], depth, count = 1, int(rank >= start), 0
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            if low[node, 2] >= rank or _squared_gap(low, high, node, x, y) >= squares[-1]:
-                continue
-            if node < leaves:
-                right = _squared_gap(low, high, 2 * node + 1, x, y) < _squared_gap(low, high, 2 * node, x, y)
-                stack[depth], stack[depth + 1] = 2 * node + 1 - right, 2 * node + right
-                depth += 2
-                continue
-            for i in range((node - leaves) * _LEAF, min(len(points), (node - leaves + 1) * _LEAF)):
-                square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2
-                if (square < squares[-1]) & (points[i, 2] < rank):
-                    count = min(count + 1, len(squares))
-                    slot = count - 1
-                    while slot and squares[slot - 1] > square:
-                        squares[slot], found[rank, slot] = squares[slot - 1], found[rank, slot - 1]
-                        slot -= 1
-                    squares[slot], found[rank, slot] = square, np.int64(points[i, 2])

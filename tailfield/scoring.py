@@ -1,10 +1,16 @@
 """Scores of predictive draws on the uniform scale."""
 
 import numpy as np
-import scoringrules
 from scipy.stats import norm
 
 from lrsm.arrays import Array
+
+
+def mean_crps(observed: Array, ensemble: Array) -> float:
+    """Of an ensemble (values, draws), by an estimator that is unbiased for any number of draws."""
+    import scoringrules  # It compiles for seconds on import, and many runs score nothing.
+
+    return float(scoringrules.crps_ensemble(observed, ensemble, estimator="pwm", backend="numpy").mean())
 
 
 def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, float]:
@@ -12,7 +18,7 @@ def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, 
 
     The threshold-weighted CRPS count z above the training median (1; `twcrps1_lower` counts z below it),
     weight z by Φ((z − μ) / σ) with the training mean and sd (2), and count z above the 80th percentile
-    of all the draws (3). Their estimator is unbiased for any number of draws.
+    of all the draws (3).
     """
     seen = ~np.isnan(truth)
     ensemble, observed = draws[:, seen].T, truth[seen]
@@ -26,13 +32,6 @@ def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, 
         "twcrps2": lambda z: (z - mean) * norm.cdf(z, mean, sd) + sd**2 * norm.pdf(z, mean, sd),
         "twcrps3": lambda z: np.maximum(z, high),
     }
-    scores = {
-        name: float(
-            scoringrules.crps_ensemble(
-                chain(observed), chain(ensemble), estimator="pwm", backend="numpy"
-            ).mean()
-        )
-        for name, chain in transforms.items()
-    }
+    scores = {name: mean_crps(chain(observed), chain(ensemble)) for name, chain in transforms.items()}
     lower, upper = np.quantile(ensemble, [0.05, 0.95], axis=1, method="weibull")
     return scores | {"coverage90": float(((lower <= observed) & (observed <= upper)).mean())}

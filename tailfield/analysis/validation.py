@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import scoringrules
 from numpy.typing import NDArray
 
 from lrsm.arrays import Array
@@ -15,7 +14,7 @@ from tailfield.analysis.steps import Steps
 from tailfield.prediction.drawing import draw_pieces, median_and_interval
 from tailfield.prediction.margins import UncertainMargins
 from tailfield.prediction.points import Points
-from tailfield.scoring import predictive_scores
+from tailfield.scoring import mean_crps, predictive_scores
 
 #: The yardstick: it knows each place's climate, but nothing of the year.
 BASELINE = "margins only"
@@ -85,11 +84,10 @@ def _draws(trained: SeasonFit, points: Points, method: str, seed: int) -> tuple[
 
 def _scores_in_units(draws: Array, rows: pd.DataFrame) -> dict[str, float]:
     observed, errors = rows["observed"], rows["median"] - rows["observed"]
-    crps = scoringrules.crps_ensemble(observed.to_numpy(), draws.T, estimator="pwm", backend="numpy")
     return {
         "rmse": float(np.sqrt((errors**2).mean())),
         "bias": errors.mean(),
-        "crps": float(crps.mean()),
+        "crps": mean_crps(observed.to_numpy(), draws.T),
         "coverage90": observed.between(rows["lower90"], rows["upper90"]).mean(),
         "width90": (rows["upper90"] - rows["lower90"]).mean(),
     }

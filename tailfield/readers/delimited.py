@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import gc
 import io
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -68,7 +69,14 @@ def split_rows(text: str, chosen: Collection[str]) -> tuple[list[Row], str]:
     """The non-blank rows, and the separator that gives the most convincing header."""
     head = "".join(islice(io.StringIO(text, newline=""), 2 * HEADER_SEARCH_ROWS))
     separator = max(_SEPARATORS, key=lambda candidate: _plausibility(head, candidate, chosen))
-    return list(_rows(text, separator)), separator
+    # Each row is a new list, and the collector would walk all of torch again and again to find no cycle.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return list(_rows(text, separator)), separator
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _plausibility(head: str, separator: str, chosen: Collection[str]) -> tuple[bool, int, bool, float]:
