@@ -144,7 +144,7 @@ def _accumulate(
                 for j in range(size - 1 if gappy[site] else 0):
                     unknown[count] = j
                     count += x[np.uint64(members[site, j]), t, 0] == 0
-                for a in range(count):
+                for a in range(count if count > 1 else 0):
                     for j in range(size):
                         rows[a * size + j] = load(precisions, (site, size - 1 - unknown[a], j))
                 for a in range(count - 1, 0, -1):
@@ -158,9 +158,11 @@ def _accumulate(
                     residuals[c] = repeat(0.0)
                 for j in range(size):
                     source = np.uint64(members[np.uint64(site), j])
+                    weight = rows[j] if count > 1 else load(precisions, (site, 0, j))
                     for c in range(channels):
-                        residuals[c] = residuals[c] + rows[j] * repeat(x[source, t, c])
-                precision_product, variance = precision_product * rows[size - 1], repeat(1.0) / rows[size - 1]
+                        residuals[c] = residuals[c] + weight * repeat(x[source, t, c])
+                # The last weight is the site's own, which is its conditional precision.
+                precision_product, variance = precision_product * weight, repeat(1.0) / weight
                 for c in range(channels):
                     scaled = residuals[c] * variance
                     for other in range(channels):

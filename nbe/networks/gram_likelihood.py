@@ -73,25 +73,24 @@ class GramLikelihood:
         return roots, log_sd.sum(axis=(0, 2))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 def _jacobi_matrices(channels: Array) -> Array:
     """The recurrence of each replicate's orthogonal polynomials, whose eigenvalues are the Gauss nodes."""
-    n, _, times = channels.shape
-    matrices = np.zeros((times, NODES, NODES))
-    now, before = channels[:, 0].copy(), np.zeros((n, times))
-    last_norm = np.ones(times)
-    for k in range(NODES):
-        norm, moment = np.full(times, 1e-200), np.zeros(times)
-        for i in range(n):
-            for t in range(times):
-                norm[t] += now[i, t] ** 2
-                moment[t] += now[i, t] ** 2 * channels[i, 1, t]
-        centre, ratio = moment / norm, norm / last_norm
-        matrices[:, k, k] = centre
-        if k:
-            matrices[:, k, k - 1] = matrices[:, k - 1, k] = np.sqrt(ratio)
-        for i in range(n):
-            for t in range(times):
-                before[i, t] = (channels[i, 1, t] - centre[t]) * now[i, t] - ratio[t] * before[i, t]
-        now, before, last_norm = before, now, norm
+    matrices = np.zeros((channels.shape[2], NODES, NODES))
+    for t in range(len(matrices)):
+        now, x, before = channels[:, 0, t].copy(), channels[:, 1, t].copy(), np.zeros(len(channels))
+        last_norm = 1.0
+        for k in range(NODES):
+            norm = moment = 0.0
+            for i in range(len(x)):
+                norm += now[i] ** 2
+                moment += now[i] ** 2 * x[i]
+            norm = max(norm, 1e-200)
+            centre, ratio = moment / norm, norm / last_norm
+            matrices[t, k, k] = centre
+            if k:
+                matrices[t, k, k - 1] = matrices[t, k - 1, k] = np.sqrt(ratio)
+            for i in range(len(x)):
+                before[i] = (x[i] - centre) * now[i] - ratio * before[i]
+            now, before, last_norm = before, now, norm
     return matrices
