@@ -1,6 +1,7 @@
 """The Lightning module that trains an estimator."""
 
 import math
+import warnings
 from typing import Any
 
 import lightning
@@ -14,6 +15,7 @@ from nbe.checkpoint import describe
 from nbe.examples import Example, Summaries
 from nbe.loss import ReplicateLoss, quantile_loss
 from nbe.networks.network import Network
+from nbe.networks.pilot import obstacle
 from nbe.problem import Problem
 from nbe.recovery import Recovery
 from nbe.simulator import Simulator
@@ -40,6 +42,8 @@ class EstimatorModule(lightning.LightningModule):
             data["usual_cells"],
         )
         self.network = Network(self.problem, config["model"])
+        if config["model"]["name"] == "piloted" and (lacking := obstacle(self.problem, config["model"])):
+            warnings.warn(f"Training without the pilot, which needs {lacking}.", stacklevel=2)
         wanted = config["model"]["replicate_loss"] > 0
         self.replicate_loss = (
             ReplicateLoss(config["model"]["width"], len(self.problem.parameters)) if wanted else None

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from nbe.examples import N_DESIGN, Example, Summaries
 from nbe.networks.check import DataCheck
 from nbe.networks.kriging_encoder import KrigingEncoder
-from nbe.networks.pilot import JITTER, N_PILOT, Pilot
+from nbe.networks.pilot import JITTER, N_PILOT, Pilot, obstacle
 from nbe.networks.pooling import MeanPooling, TwoPassPooling
 from nbe.networks.quantiles import QuantileLayer
 from nbe.networks.spatial_gnn import SpatialEncoder
@@ -27,13 +27,13 @@ class Network(nn.Module):
         self.check: DataCheck | None = None
         self.pilot: Pilot | None = None
         self._ranked = problem.margins == "ranks"
-        if model["name"] == "kriging":
-            filters = model["nugget_filters" if problem.nugget or self._ranked else "filters"]
-            self.encoder = KrigingEncoder(problem.nu, filters, model["channels"], model["neighbors"])
-        elif model["name"] == "piloted":
-            self.pilot = Pilot(problem, model["filters"])
+        if model["name"] == "piloted" and not obstacle(problem, model):
+            self.pilot = Pilot(problem)
             sizes = {name: model[name] for name in ("channels", "neighbors", "read_every", "unread_channels")}
             self.encoder = KrigingEncoder(problem.nu, model["filters"], jitter=JITTER, **sizes)
+        elif model["name"] in ("kriging", "piloted"):
+            filters = model["nugget_filters" if problem.nugget or self._ranked else "filters"]
+            self.encoder = KrigingEncoder(problem.nu, filters, model["channels"], model["neighbors"])
         elif model["name"] == "spatial_gnn":
             self.encoder = SpatialEncoder(
                 model["width"], model["layers"], model["neighbors"], model["radius"]

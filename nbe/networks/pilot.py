@@ -1,6 +1,6 @@
 """A pilot estimate for the network to correct: the peak of the Gram likelihood, and its width there."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -22,18 +22,22 @@ _TYPICAL = (0.5, -2.0, -3.0, -3.0)
 _RANGES_TRIED = 32
 
 
+def obstacle(problem: Problem, model: dict[str, Any]) -> str | None:
+    """What a pilot needs and these settings lack, if anything."""
+    if problem.margins != "known" or problem.nugget:
+        return "known margins and no nugget"
+    scales, nuggets = np.transpose(model["filters"])
+    if nuggets.any() or len(set(scales)) < len(scales) or scales.max() < problem.priors.rho[1]:
+        return f"distinct model.filters, without nuggets, up to the longest range, {problem.priors.rho[1]:g}"
+    if len(scales) < 2 * model["read_every"] or model["channels"] < model["unread_channels"] + 2:
+        return "at least two filters and two channels to be read"
+    return None
+
+
 class Pilot:
     """It has no weights and passes no gradient. The network learns its bias and its true uncertainty."""
 
-    def __init__(self, problem: Problem, filters: Sequence[Sequence[float]]) -> None:
-        if problem.margins != "known" or problem.nugget:
-            raise ValueError("model=piloted needs known margins and no nugget; use model=kriging")
-        scales, nuggets = np.transpose(filters)
-        if nuggets.any() or len(set(scales)) < len(scales) or scales.max() < problem.priors.rho[1]:
-            raise ValueError(
-                "model.filters must have no nuggets, and distinct scales that reach the prior's "
-                f"longest range, {problem.priors.rho[1]:g}"
-            )
+    def __init__(self, problem: Problem) -> None:
         self._bounds = np.transpose(problem.working_bounds)
 
     def __call__(self, encoder: KrigingEncoder, convolved: Convolved) -> Tensor:

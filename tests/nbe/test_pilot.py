@@ -8,6 +8,7 @@ from scipy.special import ndtri
 import likelihood
 import lrsm
 from nbe.examples import N_DESIGN, Example, unit_sites
+from nbe.module import EstimatorModule
 from nbe.networks.gram_likelihood import GramLikelihood
 from nbe.networks.network import Network
 from nbe.networks.newton import climb
@@ -102,8 +103,19 @@ def test_newton_finds_the_peak_of_a_slanted_quadratic_in_a_box():
     np.testing.assert_allclose(stopped.beyond, [-0.08, 0.1], atol=1e-3)
 
 
-def test_a_problem_that_the_pilot_cannot_serve_is_refused(piloted):
-    with pytest.raises(ValueError, match="use model=kriging"):
-        piloted(margins="ranks")
-    with pytest.raises(ValueError, match="longest range, 1"):
-        piloted(priors=lrsm.Priors(rho=(0, 1)))
+@pytest.mark.parametrize(
+    ("override", "need"),
+    [
+        ("data.nugget=true", "no nugget"),
+        ("data.priors.rho=[0,1]", "longest range, 1"),
+        ("model.channels=3", "two channels"),
+    ],
+)
+def test_settings_that_the_pilot_cannot_serve_go_without_it(composed, override, need):
+    with pytest.warns(UserWarning, match=need):
+        module = EstimatorModule(composed("train", "experiment=nu0.5-known", override))
+    sites = unit_sites(lrsm.uniform_sites(30, seed=0))
+    batch = module.network.summarise(
+        [Example(sites, ndtri(lrsm.simulate(sites, 5, alpha=0.3, rho=0.1, seed=0)))]
+    )
+    assert module.network.pilot is None and module.network(batch).isfinite().all()
