@@ -12,8 +12,9 @@ from likelihood.joint.curvature import metric_at
 from likelihood.joint.density import JointDensity
 from likelihood.joint.rounding import Rounding
 from likelihood.samplers.dynamics import Dynamics
-from likelihood.samplers.hamiltonian import State, StepSize, transition
+from likelihood.samplers.hamiltonian import Info, State, StepSize, transition
 from lrsm.support.arrays import Array
+from lrsm.support.threads import Map
 
 #: Whole fields are large, so only about this many draws of them are kept.
 MOST_FIELD_DRAWS = 500
@@ -38,15 +39,24 @@ class Progress:
 
 
 class Chains:
-    """They share one mass matrix and one step, so that each learns from all the warm-up."""
+    """They share one mass matrix and one step, so that each learns from all the warm-up.
+
+    `dynamics` are those of `progress.tuned_at`, if they are at hand.
+    """
 
     def __init__(
-        self, density: JointDensity, rounding: Rounding, progress: Progress, warmup: int, draws: int
+        self,
+        density: JointDensity,
+        rounding: Rounding,
+        warmup: int,
+        draws: int,
+        progress: Progress,
+        dynamics: Dynamics | None = None,
     ) -> None:
         self._density, self._rounding, self._progress = density, rounding, progress
         self._warmup, self._draws = warmup, draws
         density.precisions, self._step = progress.precisions, StepSize(**progress.step)
-        self._dynamics, self._rngs = self._tuned(), []
+        self._dynamics, self._rngs = dynamics or self._tuned(), []
         for state in progress.generators:
             self._rngs.append(np.random.Generator(np.random.PCG64()))
             self._rngs[-1].bit_generator.state = state
@@ -77,22 +87,26 @@ class Chains:
         progress.generators = [dict(rng.bit_generator.state) for rng in self._rngs]
         return progress
 
-    def advance(self) -> None:
-        """One transition of each chain."""
-        density, values, draw = self._density, self._progress.values, self.done - self._warmup
-        for chain, (state, rng) in enumerate(zip(self._states, self._rngs, strict=True)):
-            if self._rounding.matters:
-                position, values[chain] = self._rounding.sweep(state.position, values[chain], rng)
-                state = State(position, *density(position, values[chain]))
-            target = partial(density, values=values[chain])
-            self._states[chain], info = transition(target, state, self._dynamics, self.step, rng)
-            if draw < 0:
-                self._step.update(info.acceptance)
-            else:
-                self._keep(chain, draw, info)
+    def advance(self, each: Map = map) -> None:
+        """One transition of each chain. They are the same whether or not `each` runs them at once."""
+        infos = list(each(self._move, range(len(self._states))))
         self._progress.done += 1
-        if draw < 0:
+        if self.done <= self._warmup:
+            for info in infos:
+                self._step.update(info.acceptance)
             self._tune()
+
+    def _move(self, chain: int) -> Info:
+        density, values = self._density, self._progress.values
+        state, rng = self._states[chain], self._rngs[chain]
+        if self._rounding.matters:
+            position, values[chain] = self._rounding.sweep(state.position, values[chain], rng)
+            state = State(position, *density(position, values[chain]))
+        target = partial(density, values=values[chain])
+        self._states[chain], info = transition(target, state, self._dynamics, self.step, rng)
+        if self.done >= self._warmup:
+            self._keep(chain, self.done - self._warmup, info)
+        return info
 
     def _keep(self, chain: int, draw: int, info: tuple[float, ...]) -> None:
         density, position, kept = self._density, self._states[chain].position, self.kept
@@ -119,7 +133,7 @@ class Chains:
 
 def begin(
     density: JointDensity, rounding: Rounding, guess: Array, chains: int, rng: np.random.Generator
-) -> Progress:
+) -> tuple[Progress, Dynamics]:
     """Climb from the guess, and scatter the chains as a normal approximation there would."""
     values = rounding.draw(rng)
     peak = climb(density, guess, values)
@@ -131,4 +145,5 @@ def begin(
         plausible = (x for x in tried if x is not None and density(x, values)[0] > height - density.size)
         positions.append(next(plausible, peak))
     generators = [dict(np.random.PCG64(seed).state) for seed in rng.integers(2**63, size=chains)]
-    return Progress(positions, [values] * chains, generators, density.precisions, [peak, gradient, values])
+    tuned_at = [peak, gradient, values]
+    return Progress(positions, [values] * chains, generators, density.precisions, tuned_at), dynamics

@@ -47,7 +47,11 @@ def metric_at(density: JointDensity, position: Array, values: Array) -> SparseMe
     others = sparse.diags_array(np.r_[found.frame.curvature, _ALPHA_CURVATURE, density.kernels.curvature])
     prior = sparse.block_diag([fields.whitener.T @ fields.whitener, others])
     precision = by_error.T @ by_error + by_jacobian.T @ by_jacobian + prior
-    return SparseMetric(precision, density.scores, _score_jacobian(density, position, found, by_log_x))
+    jacobian, by_site = (
+        _score_jacobian(density, position, found, by_log_x),
+        fields.of(np.arange(fields.size)).T,
+    )
+    return SparseMetric(precision, density.scores, jacobian, by_site)
 
 
 def _placed(block: Array | sparse.sparray, first: int, size: int) -> sparse.csr_array:

@@ -3,8 +3,6 @@
 import hashlib
 import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +24,15 @@ from lrsm.gaussian.sites import extent, require_distinct
 from lrsm.support.archive import read_archive, write_archive
 from lrsm.support.arrays import Array, Seed, as_array, require_count, require_draws
 from lrsm.support.errors import InputError
+from lrsm.support.threads import workers
 
 WARM_UP = 100
 CHECKPOINT_VERSION = 1
 _CHECKPOINT = "joint fit's checkpoint"
 _SECONDS_BETWEEN_CHECKPOINTS = 15.0
 _MOST_ZEROS = 0.02
+# With fewer values too much of a gradient is Python, and threads only wait for each other.
+_FEWEST_FOR_THREADS = 40_000
 
 
 def fit_joint(
@@ -129,14 +130,16 @@ def refit_jointly(
 
     stored = None if checkpoint is None else _resumed(Path(checkpoint), run)
     hidden = None if progress is None else not progress
-    with tqdm(desc="joint, hmc", total=warmup + draws, leave=False, disable=hidden) as bar, _one_thread():
-        running = Chains(
-            density, rounding, stored or begin(density, rounding, guess, chains, rng), warmup, draws
-        )
+    with (
+        tqdm(desc="joint, hmc", total=warmup + draws, leave=False, disable=hidden) as bar,
+        workers(chains if density.observed.size >= _FEWEST_FOR_THREADS else 1, threads_each=1) as each,
+    ):
+        state = (stored, None) if stored else begin(density, rounding, guess, chains, rng)
+        running = Chains(density, rounding, warmup, draws, *state)
         bar.update(running.done)
         due = 0.0
         while running.done < warmup + draws:
-            running.advance()
+            running.advance(each)
             bar.update()
             if checkpoint is not None and (time.monotonic() >= due or running.done == warmup + draws):
                 content = {"run": run, "progress": vars(running.progress())}
@@ -234,14 +237,3 @@ def _resumed(path: Path, run: str) -> Progress | None:
             f"{path} is the checkpoint of a fit with other data or settings; delete it, or name another"
         )
     return Progress(**content["progress"])
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """A gradient's tensors are so small that threads only wait for each other."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

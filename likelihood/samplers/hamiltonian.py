@@ -36,19 +36,24 @@ class Info(NamedTuple):
 def transition(
     target: Target, state: State, dynamics: Dynamics, step: float, rng: np.random.Generator
 ) -> tuple[State, Info]:
-    """One leapfrog trajectory of random duration, and its Metropolis test."""
+    """One leapfrog trajectory of random duration, and its Metropolis test.
+
+    Kicks of tan(step / 2) around a drift of sin(step) make a rotation, which is exact for the normal law of
+    the metric. Only the target's departure from that law then limits the step.
+    """
     steps = min(_MOST_STEPS, math.ceil(rng.uniform(*_DURATIONS) / step / np.mean(_STEP_JITTER)))
     step *= rng.uniform(*_STEP_JITTER)
+    kick, drift = math.tan(step / 2), math.sin(step)
     momentum, threshold = rng.standard_normal(len(state.position)), rng.standard_exponential()
     energy, end, force = momentum @ momentum / 2 - state.log_density, state, dynamics.force(state.gradient)
     for taken in range(1, steps + 1):
-        momentum += step / 2 * force
-        position = dynamics.drift(end.position, momentum, step)
+        momentum += kick * force
+        position = dynamics.drift(end.position, momentum, drift)
         if position is None:
             return state, Info(0.0, True, taken)
         end = State(position, *target(position))
         force = dynamics.force(end.gradient)
-        momentum += step / 2 * force
+        momentum += kick * force
         error = momentum @ momentum / 2 - end.log_density - energy
         if not error < _DIVERGENT_ERROR:
             return state, Info(0.0, True, taken)
@@ -59,8 +64,8 @@ def transition(
 class StepSize:
     """Robbins–Monro on the log step, towards an acceptance rate of 0.8. `settled` averages late values."""
 
-    current: float = 0.2
-    settled: float = 0.2
+    current: float = 0.4
+    settled: float = 0.4
     updates: int = 0
 
     def update(self, acceptance: float) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
@@ -17,19 +17,25 @@ class SparseMetric:
 
     J is the identity, except that its `rows` are those of `jacobian`. A few coordinates may thus be
     functions of all the others, which would make their own precision dense.
+
+    Each row of `groups` lists coordinates with the same neighbours. Eliminating them together, and those in
+    no group last, gives the factor dense blocks, which are several times quicker to find.
     """
 
     def __init__(
-        self, precision: sparse.sparray, rows: slice = slice(0), jacobian: Array | None = None
+        self,
+        precision: sparse.sparray,
+        rows: slice = slice(0),
+        jacobian: Array | None = None,
+        groups: Indices | None = None,
     ) -> None:
         self.size = precision.shape[0]
         self._rows, self._jacobian = rows, np.empty((0, self.size)) if jacobian is None else jacobian
         scale = sparse.diags_array(precision.diagonal() ** -0.5)
         balanced = (scale @ precision @ scale + 1e-12 * sparse.eye_array(self.size)).tocsc()
-        factor = splu(
-            balanced, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
-        lower, self._order = factor.L, np.argsort(factor.perm_c)
+        order = _elimination_order(balanced, np.arange(self.size)[:, None] if groups is None else groups)
+        factor = _factorised(balanced[order][:, order], "NATURAL")
+        lower, self._order = factor.L, order[np.argsort(factor.perm_c)]
         self._scale, self._pivots = scale.diagonal()[self._order], np.abs(factor.U.diagonal()) ** -0.5
         self._panels = _in_panels(lower.indptr, lower.indices, lower.data)
 
@@ -50,6 +56,22 @@ class SparseMetric:
         solved[: self.size] = plain[self._order] * self._scale
         _solve(*self._panels, solved)
         return solved[: self.size] * self._pivots
+
+
+def _factorised(matrix: sparse.sparray, ordering: str) -> SuperLU:
+    return splu(matrix.tocsc(), permc_spec=ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+def _elimination_order(matrix: sparse.sparray, groups: Indices) -> Indices:
+    """The groups by minimum degree, and then the other coordinates."""
+    (count, width), size = groups.shape, matrix.shape[0]
+    members = sparse.csr_array(
+        (np.ones(groups.size), groups.ravel(), width * np.arange(count + 1)), shape=(count, size)
+    )
+    links = members @ abs(matrix) @ members.T
+    # SciPy gives the order only with a factorisation; this matrix has the pattern, and a safe diagonal.
+    places = _factorised(links + sparse.diags_array(links.sum(axis=1)), "MMD_AT_PLUS_A").perm_c
+    return np.r_[groups[np.argsort(places)].ravel(), np.setdiff1d(np.arange(size), groups)]
 
 
 _compiled = compiled(fastmath={"contract", "reassoc"})

@@ -103,6 +103,7 @@ class Geometry(Generic[Measured]):
 
     def under(self, kernel: Kernel) -> Measured:
         key = b"" if (metric := kernel.metric) is None else metric.tobytes()
-        if self._kept is None or self._kept[0] != key:
-            self._kept = key, self._measure(*map(kernel.stretch, self._site_sets))
-        return self._kept[1]
+        kept = self._kept  # Another thread may replace it.
+        if kept is None or kept[0] != key:
+            kept = self._kept = key, self._measure(*map(kernel.stretch, self._site_sets))
+        return kept[1]

@@ -3,15 +3,15 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
-import torch
 from tqdm import tqdm
 
 from lrsm.support.errors import InputError
 from lrsm.support.extras import MissingExtraError
 from lrsm.support.notices import Notice
+from lrsm.support.threads import workers
 
 # More would add little speed, and each holds its own copies of the data.
 _MOST_THREADS = 2
@@ -57,23 +57,13 @@ class Stages:
 
         Each records its stages apart, so that the notices keep their order whichever finishes first.
         """
-        threads, stop = torch.get_num_threads(), threading.Event()
+        stop = threading.Event()
         parts = [Stages(self._bar, stop) for _ in jobs]
-        workers = min(threads, _MOST_THREADS)
-        if workers == 1:
-            for job, part in zip(jobs, parts, strict=True):
-                job(part)
-        else:
-            pool = ThreadPoolExecutor(
-                workers, initializer=torch.set_num_threads, initargs=(threads // workers,)
-            )
+        with workers(_MOST_THREADS) as each:
             try:
-                for future in [pool.submit(job, part) for job, part in zip(jobs, parts, strict=True)]:
-                    future.result()
+                list(each(lambda job, part: job(part), jobs, parts))
             finally:
                 stop.set()  # After Ctrl-C or an error, a job goes no further than its present stage.
-                pool.shutdown(cancel_futures=True)
-                torch.set_num_threads(threads)
         for part in parts:
             self.seconds |= part.seconds
             self.skipped |= part.skipped

@@ -7,14 +7,15 @@ from likelihood.samplers.hamiltonian import State, StepSize, transition
 from likelihood.samplers.metric import SparseMetric
 
 
-def test_the_metric_is_a_square_root_of_the_covariance():
+@pytest.mark.parametrize("groups", [None, np.arange(30).reshape(3, 10).T])
+def test_the_metric_is_a_square_root_of_the_covariance(groups):
     rng = np.random.default_rng(0)
     root = sparse.random_array((60, 45), density=0.08, rng=rng) @ sparse.diags_array(
         10 ** rng.uniform(-1, 2, 45)
     )
     precision, jacobian = root.T @ root + sparse.eye_array(45), np.eye(45)
     jacobian[30:34] = rng.normal(size=(4, 45))
-    metric = SparseMetric(precision, slice(30, 34), jacobian[30:34])
+    metric = SparseMetric(precision, slice(30, 34), jacobian[30:34], groups)
     colouring, pulling = (
         np.array([apply(unit) for unit in np.eye(45)]).T for apply in (metric.colour, metric.pull)
     )
@@ -68,6 +69,20 @@ def test_a_strong_force_at_a_bound_needs_no_smaller_step():
         step.update(info.acceptance)
         draws.append(state.position[1])
     assert step.settled > 0.9 and np.mean(draws) == pytest.approx(1 / 40, rel=0.1)
+
+
+def test_long_steps_are_exact_for_the_normal_law_of_the_metric():
+    """Plain leapfrog steps of this length would accept nothing in so many dimensions."""
+    rng, nowhere = np.random.default_rng(4), Box(np.empty(0), np.empty(0))
+    precisions = rng.uniform(0.1, 10, 5000)
+
+    def target(x):
+        return -precisions @ x**2 / 2, -precisions * x
+
+    state = State(start := rng.normal(0, precisions**-0.5), *target(start))
+    dynamics = Dynamics(SparseMetric(sparse.diags_array(precisions)), nowhere, start, state.gradient)
+    after, info = transition(target, state, dynamics, 1.0, rng)
+    assert info.acceptance > 0.9999 and np.corrcoef(after.position, start)[0, 1] < 0.6
 
 
 def test_a_cliff_is_reported_as_a_divergence():

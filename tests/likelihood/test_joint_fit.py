@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import torch
 from scipy import stats
 
 import likelihood
@@ -66,11 +67,11 @@ def test_the_general_kernel_from_a_start_and_a_short_run_that_says_so(joint):
 def test_a_stopped_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
     whole, advance, calls = likelihood.fit_joint(**SMALL), chains.Chains.advance, []
 
-    def interrupted(self):
+    def interrupted(self, each):
         calls.append(self.done)
         if len(calls) in (5, 15):
             raise KeyboardInterrupt
-        advance(self)
+        advance(self, each)
 
     monkeypatch.setattr(chains.Chains, "advance", interrupted)
     monkeypatch.setattr(sampling, "_SECONDS_BETWEEN_CHECKPOINTS", 0.0)
@@ -83,6 +84,17 @@ def test_a_stopped_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
     np.testing.assert_allclose(resumed.margins.draws["loc"], whole.margins.draws["loc"], rtol=1e-6)
     with pytest.raises(lrsm.InputError, match="other data or settings"):
         likelihood.fit_joint(**SMALL, seed=1, checkpoint=tmp_path / "run.npz")
+
+
+def test_chains_on_threads_give_the_same_draws(monkeypatch):
+    in_turn = likelihood.fit_joint(**SMALL, nu="general")
+    monkeypatch.setattr(sampling, "_FEWEST_FOR_THREADS", 0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+    at_once = likelihood.fit_joint(**SMALL, nu="general")
+    np.testing.assert_allclose(
+        at_once.dependence.draws["log_r"], in_turn.dependence.draws["log_r"], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,41 @@
+"""Sharing the threads that torch may use among independent jobs."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from threadpoolctl import threadpool_limits
+
+Map = Callable[..., Iterator[Any]]
+
+
+@contextmanager
+def _torch_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def workers(most: int, *, threads_each: int | None = None) -> Iterator[Map]:
+    """A `map` that runs up to `most` jobs at once. By default they divide torch's threads evenly.
+
+    NumPy's BLAS gets one thread: its idle ones spin, and would take the jobs' cores.
+    """
+    threads = torch.get_num_threads()
+    count = min(threads, most)
+    share = threads_each or threads // count
+    with threadpool_limits(1, "blas"), _torch_threads(share):
+        if count == 1:
+            yield map
+            return
+        pool = ThreadPoolExecutor(count, initializer=torch.set_num_threads, initargs=(share,))
+        try:
+            yield pool.map
+        finally:
+            pool.shutdown(cancel_futures=True)
