@@ -47,8 +47,11 @@ def resampled_years(model: FieldModel, fields: Array) -> Years:
 
 def draw_fields(
     model: FieldModel, fields: Array, error_sd: float, years: Years, count: int, rng: np.random.Generator
-) -> Array:
-    """(k, count, n), about the mode `fields` (k, n)."""
+) -> dict[str, Array]:
+    """`Link.to_parameters` (count, n) of draws about the mode `fields` (k, n).
+
+    Single precision halves the stored fit, and is far finer than the draws' spread.
+    """
     n_times, n = model.values.shape
     by_field = sitewise.sensitivities(~np.isnan(model.values), fields, model.link)
     information = sitewise.record_information(fields, error_sd, model.link, by_field)
@@ -57,17 +60,19 @@ def draw_fields(
 
     # A record gives two errors, and each of those two draws.
     records = -(-count // 4)
-    draws = np.empty((len(fields), 4 * records, n))
+    draws = {name: np.empty((4 * records, n), np.float32) for name in model.link.to_parameters(fields)}
     batch = max(1, min(-(-records // _BATCHES), _CELLS_AT_ONCE // (n_times * n)))
     for first in range(0, records, batch):
         size = min(batch, records - first)
         u, signs = years(size * n_times, rng).reshape(size, n_times, n), rng.choice([-1, 1], (size, n_times))
         pushes = _record_scores(u, signs, table, by_field)
+        del u  # The next batch needs the room.
         pushes += np.stack([prior.pulls(2 * size, rng) for prior in model.priors])
         errors = precision.solve(pushes, _TOLERANCE).mT
-        draws[:, 4 * first : 4 * (first + size) : 2] = fields[:, None] + errors
-        draws[:, 4 * first + 1 : 4 * (first + size) : 2] = fields[:, None] - errors
-    return draws[:, :count]
+        for offset, sign in enumerate((1, -1)):
+            for name, part in model.link.to_parameters(fields[:, None] + sign * errors).items():
+                draws[name][4 * first + offset : 4 * (first + size) : 2] = part
+    return {name: part[:count] for name, part in draws.items()}
 
 
 def _score_table(parameters: Array, error_sd: float, truncated: bool) -> Array:

@@ -114,14 +114,11 @@ class GevFit(GevMargins):
             if dependence is None
             else lambda count, rng: dependence.simulate(self.sites, count, seed=rng)
         )
-        drawn = model.link.to_parameters(
-            draw_fields(model, mode, self.error_sd / model.link.unit, years, draws, rng)
-        )
+        drawn = draw_fields(model, mode, self.error_sd / model.link.unit, years, draws, rng)
         if model.zeros:
-            drawn["zero_share"] = model.zeros.draws(draws, rng)
+            drawn["zero_share"] = model.zeros.draws(draws, rng).astype(np.float32)
         result = copy.copy(self)
-        # Single precision halves the stored fit, and is far finer than the draws' spread.
-        result.draws = {name: part.astype(np.float32) for name, part in drawn.items()}
+        result.draws = drawn
         result.interval_method = "resampled_years" if dependence is None else "dependence"
         result.warnings = cautions.with_resampling(self.warnings, dependence is None and len(self.loc) > 1)
         return result

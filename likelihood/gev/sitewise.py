@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from likelihood.gev.distribution import above_zero, chance_below_zero, from_gumbel, log_density
+from likelihood.gev.error_density import log_density_with_error
 from likelihood.gev.field_link import Link
 from lrsm.support.arrays import Array
 
@@ -43,9 +44,10 @@ def _chunks(rows: int, n: int) -> Iterator[slice]:
 def _cell_terms(y: Tensor, parameters: list[Tensor], link: Link) -> Tensor:
     """Log densities, 0 at gaps. A parameter after the fields is the log of the error's sd."""
     loc, log_scale, shape = link.cells(parameters)
-    error_sd = parameters[-1].exp() if len(parameters) > len(link.names) else None
     gaps = y.isnan()
-    terms = log_density(torch.where(gaps, loc.detach(), y), loc, log_scale, shape, error_sd)
+    given = torch.where(gaps, loc.detach(), y), loc, log_scale, shape
+    has_error = len(parameters) > len(link.names)
+    terms = log_density_with_error(*given, parameters[-1]) if has_error else log_density(*given)
     if link.truncated:
         terms = terms - torch.log1p(-chance_below_zero(loc, log_scale.exp(), shape))
     return terms * ~gaps

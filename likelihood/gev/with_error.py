@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from likelihood.gev.distribution import from_gumbel, log_density
+from likelihood.gev.distribution import from_gumbel
+from likelihood.gev.error_density import log_density_with_error
 from lrsm.support.arrays import Array
 
 # Normal scores that reach past 1e-15. Even entries bound a table's cells; odd ones are their middles.
@@ -38,8 +39,10 @@ def _tables(loc: Array, scale: Array, shape: Array, error_sd: float) -> Iterator
         z = from_gumbel(gumbel, torch.tensor(shape[sites])).numpy()
         # Adding the quantiles of the GEV law and of the error reaches further into both tails than the sum.
         levels = loc[sites] + scale[sites] * z + error_sd * _SCORES
-        parts = levels[1::2], loc[sites], np.log(scale[sites]), shape[sites], error_sd
-        density = log_density(*(torch.tensor(part, dtype=torch.float64) for part in parts)).exp().numpy()
+        parts = levels[1::2], loc[sites], np.log(scale[sites]), shape[sites], np.log(error_sd)
+        density = (
+            log_density_with_error(*(torch.tensor(part, dtype=torch.float64) for part in parts)).exp().numpy()
+        )
         mass = density * np.diff(levels[::2], axis=0)
         mass /= mass.sum(axis=0)
         below, above = mass.cumsum(axis=0)[:-1], mass[::-1].cumsum(axis=0)[-2::-1]

@@ -12,6 +12,8 @@ from lrsm.support.errors import InputError
 from lrsm.support.files import atomic_path
 from lrsm.support.notices import restored, with_codes
 
+_SAMPLE = 4096
+
 
 def require_readable_version(path: object, kind: str, found: object, newest: int) -> None:
     if not isinstance(found, int) or found < 1:
@@ -40,8 +42,18 @@ def write_archive(
     header = json.dumps(
         {"kind": kind, "format_version": version, "content": with_codes(content)}, default=set_aside
     )
-    with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+    with atomic_path(path, overwrite=overwrite) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name, array in {"header": np.frombuffer(header.encode(), np.uint8), **arrays}.items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.compress_type = zipfile.ZIP_DEFLATED if _compresses(array) else zipfile.ZIP_STORED
+            with archive.open(entry, "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)
+
+
+def _compresses(array: np.ndarray) -> bool:
+    """Judged on its start. Random draws hardly shrink, and trying would take most of the time of saving."""
+    sample = array.flat[:_SAMPLE].tobytes()
+    return len(zlib.compress(sample, 1)) < 0.7 * len(sample)
 
 
 def read_archive(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:

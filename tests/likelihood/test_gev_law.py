@@ -9,6 +9,7 @@ from likelihood import GevMargins
 from likelihood.gev import sitewise
 from likelihood.gev.bad_values import gross_faults
 from likelihood.gev.distribution import log_density
+from likelihood.gev.error_density import log_density_with_error
 from likelihood.gev.goodness import anderson_darling, l_moment_fit
 
 SHAPES = np.array([-0.6, -0.2, -2e-5, -1e-9, 0.0, 9e-6, 0.1, 0.5])
@@ -23,7 +24,9 @@ def margins(shape=SHAPES, error_sd=0.0):
 
 def density(y, shape, error_sd=None):
     parts = [torch.tensor(part, dtype=torch.float64) for part in (y, 30, np.log(2), shape, error_sd or 0)]
-    return log_density(*parts[:4], parts[4] if error_sd else None).numpy()
+    return (
+        log_density_with_error(*parts[:4], parts[4].log()) if error_sd else log_density(*parts[:4])
+    ).numpy()
 
 
 def convolved(function, y, shape, error_sd):
