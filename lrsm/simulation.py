@@ -17,19 +17,28 @@ from lrsm.support.errors import InputError
 
 EXACT_UP_TO = 2000
 _EXACT_LIMIT = 20_000
+_CELLS_AT_ONCE = 2**16
 
 
 def mix(z: Array, alpha: float, nugget: float, rng: np.random.Generator) -> tuple[Array, Array]:
     """Add the nugget and a scale per replicate to Gaussian fields. Returns log X (T, n) and log R (T,)."""
     log_r = levy.draw(len(z), rng)
+    return _log_x(z, alpha * log_r, nugget, rng), log_r
+
+
+def _log_x(z: Array, shifts: Array, nugget: float, rng: np.random.Generator) -> Array:
     if nugget:
         z = np.sqrt(1 - nugget) * z + np.sqrt(nugget) * rng.standard_normal(z.shape)
-    return alpha * log_r[:, None] + to_logistic.at(z), log_r
+    return shifts[:, None] + to_logistic.at(z)
 
 
 def to_uniform(log_x: Array, alpha: float) -> Array:
     """F_X(x), kept strictly inside (0, 1)."""
-    return expit(Margin(alpha).to_logit.at(log_x)).clip(np.finfo(float).tiny, np.nextafter(1.0, 0.0))
+    return _uniform(log_x, Margin(alpha))
+
+
+def _uniform(log_x: Array, margin: Margin) -> Array:
+    return expit(margin.to_logit.at(log_x)).clip(np.finfo(float).tiny, np.nextafter(1.0, 0.0))
 
 
 def simulate(
@@ -62,5 +71,9 @@ def simulate(
         raise InputError(f"exact simulation is limited to {_EXACT_LIMIT:,} sites; pass `exact=False`")
     rng = np.random.default_rng(seed)
     field = GaussianField(points, exact=len(points) <= EXACT_UP_TO if exact is None else exact)
-    log_x, _ = mix(field.sampler(kernel)(n_times, rng), alpha, kernel.nugget, rng)
-    return to_uniform(log_x, alpha)
+    u, log_r, margin = field.sampler(kernel)(n_times, rng), levy.draw(n_times, rng), Margin(alpha)
+    # In place, a few replicates at a time: whole copies would miss the cache, and quadruple the memory.
+    step = max(1, _CELLS_AT_ONCE // len(points))
+    for rows in (slice(first, first + step) for first in range(0, n_times, step)):
+        u[rows] = _uniform(_log_x(u[rows], alpha * log_r[rows], kernel.nugget, rng), margin)
+    return u

@@ -4,26 +4,30 @@ import copy
 import os
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from likelihood.gev import cautions, display
-from likelihood.gev.field_draws import Years, draw_fields, resampled_years
+from likelihood.gev.field_draws import draw_fields
 from likelihood.gev.field_model import FieldModel
 from likelihood.gev.goodness import anderson_darling
 from likelihood.gev.margins import GevMargins
 from likelihood.gev.new_places import carry, kriging_errors, site_at
 from likelihood.gev.prior import Covariance
+from likelihood.gev.records import Records, Years, resampled_years, simulated_batches
 from lrsm import Fit
 from lrsm.support.archive import read_archive, write_archive
 from lrsm.support.arrays import Array, Seed, as_array, as_sites, require_draws
 from lrsm.support.errors import InputError
+from lrsm.support.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+AnyGevFit = TypeVar("AnyGevFit", bound="GevFit")
 
 FORMAT_VERSION = 2
 DRAWS = 400
@@ -102,26 +106,13 @@ class GevFit(GevMargins):
             return []
         return cautions.climate_notices(self.trend[~np.isnan(self._kept).all(axis=1)], trend)
 
+    @one_blas_thread()
     def with_intervals(self, dependence: Fit | None = None, *, draws: int = DRAWS, seed: Seed = 0) -> Self:
         """This fit, with `draws` whole fields behind its intervals. Nothing is fitted again.
 
         They come from records simulated by `dependence`, or without one from resampled years.
         """
-        require_interval_options(dependence, draws)
-        model, mode, rng = self.field_model, self._fields, np.random.default_rng(seed)
-        years: Years = (
-            resampled_years(model, mode)
-            if dependence is None
-            else lambda count, rng: dependence.simulate(self.sites, count, seed=rng)
-        )
-        drawn = draw_fields(model, mode, self.error_sd / model.link.unit, years, draws, rng)
-        if model.zeros:
-            drawn["zero_share"] = model.zeros.draws(draws, rng).astype(np.float32)
-        result = copy.copy(self)
-        result.draws = drawn
-        result.interval_method = "resampled_years" if dependence is None else "dependence"
-        result.warnings = cautions.with_resampling(self.warnings, dependence is None and len(self.loc) > 1)
-        return result
+        return with_records(self, records_for(self, dependence, draws, seed))
 
     def at(self, sites: Any, covariates: Any = None, *, seed: Seed = 0) -> GevMargins:
         """The margins at other sites (m, 2), with their covariates (m,) or (m, p), by kriging the fields.
@@ -252,6 +243,29 @@ class GevFit(GevMargins):
     @property
     def _fields(self) -> Array:
         return self.field_model.link.to_fields(self.loc, np.log(self.scale), self.shape, self.slope)
+
+
+def records_for(fit: GevFit, dependence: Fit | None, draws: int, seed: Seed) -> Records:
+    """The first half of `GevFit.with_intervals`."""
+    require_interval_options(dependence, draws)
+    rng = np.random.default_rng(seed)
+    years: Years = (
+        resampled_years(fit.field_model, fit._fields)
+        if dependence is None
+        else lambda count, rng: dependence.simulate(fit.sites, count, seed=rng)
+    )
+    return Records(simulated_batches(years, fit.maxima.shape, draws, rng), draws, dependence is None, rng)
+
+
+def with_records(fit: AnyGevFit, records: Records) -> AnyGevFit:
+    """The second half."""
+    model, result = fit.field_model, copy.copy(fit)
+    result.draws = draw_fields(model, fit._fields, fit.error_sd / model.link.unit, records)
+    if model.zeros:
+        result.draws["zero_share"] = model.zeros.draws(records.draws, records.rng).astype(np.float32)
+    result.interval_method = "resampled_years" if records.resampled else "dependence"
+    result.warnings = cautions.with_resampling(fit.warnings, records.resampled and len(fit.loc) > 1)
+    return result
 
 
 class _Kriged(GevMargins):

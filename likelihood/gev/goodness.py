@@ -1,5 +1,7 @@
 """Anderson–Darling tests of the GEV family, site by site, by parametric bootstrap."""
 
+import math
+
 import numpy as np
 import torch
 from scipy.special import exprel, gamma
@@ -29,13 +31,13 @@ def l_moment_fit(ordered: Array) -> tuple[Array, Array, Array]:
 def _statistics(samples: Array) -> Array:
     """A² of each row against the GEV law fitted to that row."""
     ordered, count = np.sort(samples), samples.shape[1]
-    loc, scale, shape = (part[:, None] for part in l_moment_fit(ordered))
+    loc, scale, shape = (part[:, None].astype(samples.dtype) for part in l_moment_fit(ordered))
     w = to_gumbel(torch.from_numpy((ordered - loc) / scale), torch.from_numpy(shape)).numpy()
     # L-moments can leave a value outside the support; it must not decide the test alone.
     least = 0.02 / count
-    log_u = -np.exp(-w.clip(-np.log(-np.log(least)), -np.log(least)))
-    weights = (2 * np.arange(count) + 1) / count
-    return -count - log_u @ weights - np.log1p(-np.exp(log_u)) @ weights[::-1]
+    log_u = -np.exp(-w.clip(-math.log(-math.log(least)), -math.log(least)))
+    weights = (2 * np.arange(count, dtype=samples.dtype) + 1) / count
+    return -count - log_u @ weights - np.log(1 - np.exp(log_u)) @ weights[::-1]
 
 
 def anderson_darling(
@@ -63,6 +65,8 @@ def anderson_darling(
         if step:
             simulated = step * (np.round(simulated / step) + uniform[:, :count])
         samples = np.vstack([record + step * rng.random(count), simulated + record[0]])
-        statistics = _statistics(margins._moved(samples, -moves) - record[0])
+        # Single precision is far finer than the simulation's error, and much quicker.
+        standard = (margins._moved(samples, -moves) - record[0]) / margins.scale[site]
+        statistics = _statistics(standard.astype(np.float32))
         p_values[site] = (statistics >= statistics[0]).mean()
     return p_values

@@ -14,8 +14,10 @@ from likelihood.gev.skewness import is_positive_skewed
 from lrsm import Fit
 from lrsm.support.arrays import Array, Seed, as_array, as_fields, require_count
 from lrsm.support.errors import InputError
+from lrsm.support.threads import one_blas_thread
 
 
+@one_blas_thread()
 def fit_gev(
     maxima: Any,
     sites: Any,

@@ -47,10 +47,8 @@ def metric_at(density: JointDensity, position: Array, values: Array) -> SparseMe
     others = sparse.diags_array(np.r_[found.frame.curvature, _ALPHA_CURVATURE, density.kernels.curvature])
     prior = sparse.block_diag([fields.whitener.T @ fields.whitener, others])
     precision = by_error.T @ by_error + by_jacobian.T @ by_jacobian + prior
-    jacobian, by_site = (
-        _score_jacobian(density, position, found, by_log_x),
-        fields.of(np.arange(fields.size)).T,
-    )
+    jacobian = _score_jacobian(density, position, found, by_log_x)
+    by_site = np.arange(np.prod(fields.shape)).reshape(fields.shape).T
     return SparseMetric(precision, density.scores, jacobian, by_site)
 
 

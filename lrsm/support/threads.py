@@ -12,6 +12,13 @@ Map = Callable[..., Iterator[Any]]
 
 
 @contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Also a decorator. NumPy's and SciPy's idle threads spin, and take the cores from torch's."""
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+@contextmanager
 def _torch_threads(count: int) -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(count)
@@ -23,14 +30,11 @@ def _torch_threads(count: int) -> Iterator[None]:
 
 @contextmanager
 def workers(most: int, *, threads_each: int | None = None) -> Iterator[Map]:
-    """A `map` that runs up to `most` jobs at once. By default they divide torch's threads evenly.
-
-    NumPy's BLAS gets one thread: its idle ones spin, and would take the jobs' cores.
-    """
+    """A `map` that runs up to `most` jobs at once. By default they divide torch's threads evenly."""
     threads = torch.get_num_threads()
     count = min(threads, most)
     share = threads_each or threads // count
-    with threadpool_limits(1, "blas"), _torch_threads(share):
+    with one_blas_thread(), _torch_threads(share):
         if count == 1:
             yield map
             return

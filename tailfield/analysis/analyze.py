@@ -10,6 +10,7 @@ import numpy as np
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from lrsm.support.threads import one_blas_thread
 from tailfield.analysis.holdout import Holdout, held_out_sites, opened
 from tailfield.analysis.notices import elevation_warnings, merged, notes_of, warnings_of
 from tailfield.analysis.season import analyze_season
@@ -33,6 +34,7 @@ from tailfield.report.overview import analysis_page
 REPORT, DATASET = "report.html", "results.nc"
 
 
+@one_blas_thread()
 def analyze(
     source: AnySource,
     out: str | os.PathLike[str],

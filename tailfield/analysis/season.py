@@ -1,17 +1,19 @@
 """Everything that is worked out for one season."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from tqdm import tqdm
 
+from likelihood.gev.records import Records
 from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
 from tailfield.diagnostics import max_stability_test, tail_dependence
 from tailfield.diagnostics.assessment import DEPENDENCE, RISK, SCORING, STABILITY, SeasonResult
 from tailfield.diagnostics.validation import validate
-from tailfield.model.fit_season import fit_season, with_stationary
+from tailfield.model.fit_season import fit_with_records, with_stationary
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings
 from tailfield.model.stages import Stages
@@ -32,11 +34,19 @@ def analyze_season(maxima: Maxima, held_ids: set[str], settings: Settings, progr
     layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
     with tqdm(desc=maxima.season or "analysis", total=total, bar_format=layout, disable=not progress) as bar:
         stages = Stages(bar)
-        model = fit_season(maxima, settings, stages)
+        model, records = fit_with_records(maxima, settings, stages)
         result = SeasonResult(model, stages, held, np.full(len(held), np.nan))
-        jobs = [_score_held_out, _add_risk, _add_stationary, _estimate_chi, _test_stability, _test_margins]
+        stationary = partial(_add_stationary, records=records)
+        jobs: list[Callable[..., None]] = [
+            _score_held_out,
+            _add_risk,
+            stationary,
+            _estimate_chi,
+            _test_stability,
+            _test_margins,
+        ]
         if len(maxima.sites) == 1:
-            jobs = [_add_stationary, _test_margins]
+            jobs = [stationary, _test_margins]
             stages.skipped |= dict.fromkeys((DEPENDENCE, STABILITY), _ONE_SITE)
         stages.side_by_side([partial(job, result, model, settings) for job in jobs])
         bar.set_postfix_str("done")
@@ -59,10 +69,12 @@ def _add_risk(result: SeasonResult, model: SeasonFit, settings: Settings, stages
             result.risk = summarise_risk(model, settings.seed)
 
 
-def _add_stationary(result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages) -> None:
+def _add_stationary(
+    result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages, records: Records | None
+) -> None:
     if model.trend is not None:
         with stages.optional("stationary GEV margins"):
-            result.model = with_stationary(model, settings)
+            result.model = with_stationary(model, settings, records)
 
 
 def _estimate_chi(result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages) -> None:

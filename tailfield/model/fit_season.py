@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import likelihood
+from likelihood.gev.fitted import records_for, with_records
+from likelihood.gev.records import Records
 from tailfield.data.maxima import Maxima
 from tailfield.model.covariates import covariate_names
 from tailfield.model.dispatch import Method, choose_methods, named
@@ -28,7 +30,13 @@ def fit_season(
 
     `prefix` starts the stages' names.
     """
-    stages = stages or Stages()
+    return fit_with_records(maxima, settings, stages or Stages(), prefix)[0]
+
+
+def fit_with_records(
+    maxima: Maxima, settings: Settings, stages: Stages, prefix: str = ""
+) -> tuple[SeasonFit, Records | None]:
+    """`fit_season`, and the simulated records behind its intervals. A joint fit needs none."""
     trend = settings.trend if settings.trend_is_asked or len(maxima.years) >= FEWEST_FOR_TREND else None
     names = settings.covariate_names or covariate_names(maxima, settings.elevation)
     covariate = None if trend is None else trend.at(maxima.years)
@@ -37,28 +45,47 @@ def fit_season(
     model = SeasonFit(maxima, gev, {}, trend, covariate_names=names, keeps_outliers=settings.keep_outliers)
 
     screened = replace(maxima, values=np.where(gev.excluded, np.nan, maxima.values))
-    # The joint fit comes last: it starts from the neural one, and the likelihoods need two-stage margins.
-    methods = sorted(settings.methods, key=lambda method: method.name == "joint")
-    for method in methods if len(maxima.sites) > 1 else ():
-        with stages.optional(f"{prefix}{method.name} fit"):
-            if method.name == "joint":
-                model = _with_joint_fit(model, method, settings, stages.are_shown)
-                continue
-            uniform = None if method.estimator else model.uniform
-            model.fits[method.name] = method.fit(
-                screened, uniform=uniform, trend=covariate, seed=settings.seed
-            )
-    with stages.required(f"{prefix}intervals"):
-        gev = model.gev if "joint" in model.fits else _with_intervals(gev, model, settings)
-    return replace(model, gev=gev, climate=settings.climate or model.climate_of())
+    waiting = [method for method in settings.methods if len(maxima.sites) > 1 and method.name != "joint"]
+    with_intervals: list[tuple[likelihood.GevFit, Records]] = []
+
+    def add_fits(stages: Stages, until_one: bool = False) -> None:
+        while waiting and not (until_one and model.fits):
+            method = waiting.pop(0)
+            with stages.optional(f"{prefix}{method.name} fit"):
+                uniform = None if method.estimator else model.uniform
+                model.fits[method.name] = method.fit(
+                    screened, uniform=uniform, trend=covariate, seed=settings.seed
+                )
+
+    def add_intervals(stages: Stages) -> None:
+        with stages.required(f"{prefix}intervals"):
+            records = records_for(gev, headline, settings.margin_draws, settings.seed)
+            with_intervals.append((_with_intervals(gev, records, maxima), records))
+
+    # The intervals need only the headline, so the other methods can run beside them.
+    add_fits(stages, until_one=True)
+    headline, climate = model.fit() if model.fits else None, settings.climate or model.climate_of()
+    for method in settings.methods if len(maxima.sites) > 1 else ():
+        if method.name == "joint":  # It comes last: the likelihoods need two-stage margins.
+            add_fits(stages)
+            with stages.optional(f"{prefix}joint fit"):
+                joint = _with_joint_fit(model, method, settings, stages.are_shown)
+                return replace(joint, climate=climate), None
+    stages.side_by_side([add_fits, add_intervals] if waiting else [add_intervals])
+    return replace(model, gev=with_intervals[0][0], climate=climate), with_intervals[0][1]
 
 
-def with_stationary(model: SeasonFit, settings: Settings) -> SeasonFit:
-    """`model` with margins beside it that have no trend, fitted to the values that it kept."""
+def with_stationary(model: SeasonFit, settings: Settings, records: Records | None = None) -> SeasonFit:
+    """`model` with margins beside it that have no trend, fitted to the values that it kept.
+
+    `records` are those of its own intervals, which spare a second simulation.
+    """
     kept = replace(model.maxima, values=np.where(model.gev.excluded, np.nan, model.maxima.values))
     same = replace(as_fitted(settings, model), keep_outliers=True)
     gev = _fit_margins(kept, same, model.covariate_names, None)
-    return replace(model, stationary=_with_intervals(gev, model, settings))
+    if records is None or records.resampled:
+        records = records_for(gev, model.fit() if model.fits else None, settings.margin_draws, settings.seed)
+    return replace(model, stationary=_with_intervals(gev, records, model.maxima))
 
 
 def settings_of(model: SeasonFit, method: str | None = None, seed: int = 0) -> Settings:
@@ -132,9 +159,7 @@ def _with_joint_fit(model: SeasonFit, method: Method, settings: Settings, progre
     return replace(model, gev=joint.margins, fits={"joint": joint.dependence} | model.fits)
 
 
-def _with_intervals(gev: likelihood.GevFit, model: SeasonFit, settings: Settings) -> likelihood.GevFit:
-    gev = gev.with_intervals(
-        model.fit() if model.fits else None, draws=settings.margin_draws, seed=settings.seed
-    )
-    gev.warnings = named(gev.warnings, model.maxima)
+def _with_intervals(gev: likelihood.GevFit, records: Records, maxima: Maxima) -> likelihood.GevFit:
+    gev = with_records(gev, records)
+    gev.warnings = named(gev.warnings, maxima)
     return gev

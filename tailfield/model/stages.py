@@ -57,13 +57,14 @@ class Stages:
 
         Each records its stages apart, so that the notices keep their order whichever finishes first.
         """
-        stop = threading.Event()
+        stop = self._stop or threading.Event()
         parts = [Stages(self._bar, stop) for _ in jobs]
-        with workers(_MOST_THREADS) as each:
+        with workers(min(len(jobs), _MOST_THREADS)) as each:
             try:
                 list(each(lambda job, part: job(part), jobs, parts))
-            finally:
+            except BaseException:
                 stop.set()  # After Ctrl-C or an error, a job goes no further than its present stage.
+                raise
         for part in parts:
             self.seconds |= part.seconds
             self.skipped |= part.skipped

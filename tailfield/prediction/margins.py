@@ -5,7 +5,6 @@ sites' values through the same field that takes its prediction back to the data'
 """
 
 import copy
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -21,15 +20,21 @@ _FEWEST_FIELDS, _MOST_FIELDS, _DRAWS_PER_FIELD = 24, 100, 40
 # In normal scores. A drawn field can put a value past its endpoint, where it would outweigh all others.
 _MOST_MOVED = 2.5
 _EDGE = 1e-15
+_SITES_AT_ONCE = 128
+
+
+def _only(margins: GevMargins, *index: slice | None) -> GevMargins:
+    """With the last axes of each array indexed."""
+    names = "loc", "scale", "shape", "slope", "zero_share"
+    arrays = {name: part[..., *index] for name in names if (part := getattr(margins, name)) is not None}
+    return margins._with(**arrays)
 
 
 class UncertainMargins:
     """`best` is the estimate at each place, and `drawn` has arrays (draws, 1, places) that last all years."""
 
     def __init__(self, best: GevMargins, ensemble: GevMargins) -> None:
-        names = "loc", "scale", "shape", "slope", "zero_share"
-        arrays = {name: part[:, None] for name in names if (part := getattr(ensemble, name)) is not None}
-        self.best, self.drawn = best, replace(ensemble, **arrays)
+        self.best, self.drawn = best, _only(ensemble, None, slice(None))
 
     def from_uniform(self, u: Array, trend: Array | None) -> Array:
         """(draws, years, places) in the data's units, measurement error included. `trend` is by year."""
@@ -71,11 +76,16 @@ class MarginFields:
 
     def uniform_at_sites(self, rows: Indices) -> Array:
         """(count, rows, n): the sites' values on the uniform scale of each field."""
-        model, scores = self._model, ndtri(self._model.uniform[rows])
-        margins = UncertainMargins(model.gev, self._fit_with(self._chosen).ensemble())
-        moved = ndtri(margins.to_uniform(model.values[rows], self.trend(rows))) - scores
-        moved[:, model.gev.positive & (model.values[rows] == 0)] = 0  # Zeros have no rank of their own.
-        return ndtr(scores + moved.clip(-_MOST_MOVED, _MOST_MOVED)).clip(_EDGE, 1 - _EDGE)
+        model, ensemble = self._model, self._fit_with(self._chosen).ensemble()
+        uniform = np.empty((self.count, len(rows), len(model.gev.loc)))
+        for first in range(0, uniform.shape[2], _SITES_AT_ONCE):
+            sites = slice(first, first + _SITES_AT_ONCE)
+            values, scores = model.values[rows, sites], ndtri(model.uniform[rows, sites])
+            margins = UncertainMargins(_only(model.gev, sites), _only(ensemble, sites))
+            moved = ndtri(margins.to_uniform(values, self.trend(rows))) - scores
+            moved[:, model.gev.positive & (values == 0)] = 0  # Zeros have no rank of their own.
+            uniform[..., sites] = ndtr(scores + moved.clip(-_MOST_MOVED, _MOST_MOVED)).clip(_EDGE, 1 - _EDGE)
+        return uniform
 
     def at(self, points: Points, rng: np.random.Generator) -> UncertainMargins:
         """Each draw adds its own error of kriging, which is joint in space.
