@@ -5,7 +5,8 @@ Each data set's result is appended to `--out`, and a second run carries on from 
 """
 
 import argparse
-import json
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import likelihood
 import lrsm
 import nbe
 from benchmarks.gev import smooth_field
+from benchmarks.resuming import resumed
 
 SITES, HELD_OUT, YEARS = 150, 30, np.arange(1975, 2021)
 DEPENDENCE = {
@@ -55,7 +57,7 @@ def one_data_set(tail, dependence, seed, estimator):
     level, scale = law.isf(0.01)[-1], np.broadcast_to(law.args[2], u.shape)[-1]
 
     gev = likelihood.fit_gev(maxima, known, trend=YEARS, trend_model=trend_model)
-    row = {"tail": tail, "dependence": dependence, "seed": seed, "converged": gev.converged}
+    row = {"converged": gev.converged}
     row["squared error"] = np.mean(((gev.return_level(100) - level[:SITES]) / scale[:SITES]) ** 2)
     fit = gev.with_intervals(estimator.estimate(maxima, known, trend=YEARS), seed=rng)
     cases = [("", fit, slice(SITES)), ("held-out ", fit.at(sites[SITES:], seed=rng), slice(SITES, None))]
@@ -69,15 +71,13 @@ def one_data_set(tail, dependence, seed, estimator):
     return row
 
 
+def cases(first_seed, data_sets):
+    for seed, tail, dependence in product(range(first_seed, first_seed + data_sets), TAILS, DEPENDENCE):
+        yield {"tail": tail, "dependence": dependence, "seed": seed}
+
+
 def main(data_sets, first_seed, out, checkpoint):
-    rows = [json.loads(line) for line in out.read_text().splitlines()] if out.exists() else []
-    done, estimator = {(row["tail"], row["dependence"], row["seed"]) for row in rows}, nbe.load(checkpoint)
-    for seed in range(first_seed, first_seed + data_sets):
-        for setting in ((tail, dependence, seed) for tail in TAILS for dependence in DEPENDENCE):
-            if setting not in done:
-                rows.append(one_data_set(*setting, estimator))
-                with out.open("a") as file:
-                    print(json.dumps(rows[-1]), file=file)
+    rows = resumed(out, cases(first_seed, data_sets), partial(one_data_set, estimator=nbe.load(checkpoint)))
     groups = pd.DataFrame(rows).drop(columns="seed").groupby(["tail", "dependence"], sort=False)
     table = groups.mean().assign(**{"data sets": groups.size(), "se of level": groups["level"].sem()})
     table["error"] = table.pop("squared error") ** 0.5

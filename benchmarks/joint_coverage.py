@@ -5,7 +5,6 @@ trend, at 150 sites for 46 years. Results are appended to `--out`, and a second 
 """
 
 import argparse
-import json
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +13,11 @@ import pandas as pd
 import likelihood
 import lrsm
 from benchmarks.gev_intervals import YEARS, true_margins
+from benchmarks.resuming import resumed
 
 SETTINGS = ((0.3, 0.05), (0.7, 0.05), (0.45, 0.25))
-# Short chains, since the study needs many fits. They leave about 150 effective draws of α.
-CHAINS = {"chains": 2, "warmup": 30, "draws": 100}
+# Shorter than the default, since the study needs many fits. They leave about 400 effective draws of α.
+CHAINS = {"chains": 2, "warmup": 50, "draws": 200}
 
 
 def simulated(setting, seed, n=150):
@@ -55,14 +55,9 @@ def neural_row(setting, seed, estimator):
 
 
 def main(data_sets, first_seed, out, checkpoint):
-    rows = [json.loads(line) for line in out.read_text().splitlines()] if out.exists() else []
-    done = {(row["setting"], row["seed"]) for row in rows}
-    for seed in range(first_seed, first_seed + data_sets):
-        for setting in range(len(SETTINGS)):
-            if (setting, seed) not in done:
-                rows.append({"setting": setting, "seed": seed} | joint_row(setting, seed))
-                with out.open("a") as file:
-                    print(json.dumps(rows[-1]), file=file)
+    seeds = range(first_seed, first_seed + data_sets)
+    cases = ({"setting": setting, "seed": seed} for seed in seeds for setting in range(len(SETTINGS)))
+    rows = resumed(out, cases, joint_row)
     import nbe
 
     estimator = nbe.load(checkpoint)
@@ -81,8 +76,8 @@ def main(data_sets, first_seed, out, checkpoint):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=60, help="for each setting")
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--data-sets", type=int, default=100, help="for each setting")
+    parser.add_argument("--first-seed", type=int, default=7000)
     parser.add_argument("--out", type=Path, default=Path("joint_coverage.jsonl"))
     parser.add_argument("--checkpoint", default="general")
     main(**vars(parser.parse_args()))

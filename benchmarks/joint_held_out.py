@@ -5,7 +5,7 @@ Run `python -m benchmarks.joint_held_out TABLE ...`. Each split takes up to 125 
 """
 
 import argparse
-import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ import scoringrules
 import likelihood
 import nbe
 import tailfield
+from benchmarks.resuming import resumed
 
 METHODS = ("two-stage, plain", "two-stage, general", "joint, plain", "joint, general")
 SCORES = ("years", "sites", "sites given their year")
@@ -27,7 +28,7 @@ def fitted(method, values, sites, covariates, years, seed, checkpoint):
     given = {"covariates": covariates, "trend": years, "trend_model": trend_model}
     if method.startswith("joint"):
         nu = "general" if method.endswith("general") else 0.5
-        joint = likelihood.fit_joint(values, sites, **given, nu=nu, chains=2, warmup=40, draws=80, seed=seed)
+        joint = likelihood.fit_joint(values, sites, **given, nu=nu, chains=2, draws=400, seed=seed)
         return joint.margins, joint.dependence
     gev = likelihood.fit_gev(values, sites, **given)
     if method.endswith("general"):
@@ -72,20 +73,12 @@ def one_split(maxima, split, method, checkpoint):
 
 
 def main(tables, splits, methods, out, checkpoint):
-    rows = [json.loads(line) for line in out.read_text().splitlines()] if out.exists() else []
-    done, data = (
-        {(row["table"], row["split"], row["method"]) for row in rows},
-        map(tailfield.read_maxima, tables),
+    data = {table.name: tailfield.read_maxima(table) for table in tables}
+    cases = (
+        {"table": table, "split": split, "method": method}
+        for split, table, method in product(range(splits), data, methods)
     )
-    for table, maxima in zip(tables, data, strict=True):
-        for split, method in ((split, method) for split in range(splits) for method in methods):
-            if (table.name, split, method) not in done:
-                rows.append(
-                    {"table": table.name, "split": split, "method": method}
-                    | one_split(maxima, split, method, checkpoint)
-                )
-                with out.open("a") as file:
-                    print(json.dumps(rows[-1]), file=file)
+    rows = resumed(out, cases, lambda table, **case: one_split(data[table], **case, checkpoint=checkpoint))
     frame = pd.DataFrame(rows).set_index(["table", "method", "split"])
     baseline = frame.xs(METHODS[0], level="method")[list(SCORES)]
     frame[list(SCORES)] = 100 * (

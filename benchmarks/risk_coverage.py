@@ -5,14 +5,15 @@ The data are those of `gev_intervals`: 150 simulated sites and 46 years, with a 
 """
 
 import argparse
-import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import lrsm
-from benchmarks.gev_intervals import DEPENDENCE, SITES, TAILS, YEARS, true_margins
+from benchmarks.gev_intervals import DEPENDENCE, SITES, TAILS, YEARS, cases, true_margins
+from benchmarks.resuming import resumed
 from lrsm.gaussian.keywords import kernel_from
 from tailfield.data.maxima import Maxima
 from tailfield.data.projection import Projection
@@ -52,7 +53,7 @@ def one_data_set(tail, dependence, seed, settings, draws):
         "100-year level": (Level(100, None, now), np.full(SITES, 0.01)),
         "fixed value": (Level(None, value, now), law.sf(value)[-1]),
     }
-    row = {"tail": tail, "dependence": dependence, "seed": seed}
+    row = {}
     for name, (level, chances) in questions.items():
         found = answer(scene, Question(level, now), effort=5e6).probability
         row[name] = [true_chance(sites, alpha, kernel, chances), *found]
@@ -82,17 +83,8 @@ def summary(rows):
 
 
 def main(data_sets, first_seed, draws, out):
-    rows = [json.loads(line) for line in out.read_text().splitlines()] if out.exists() else []
-    done, settings = (
-        {(row["tail"], row["dependence"], row["seed"]) for row in rows},
-        checked_settings(methods=[]),
-    )
-    for seed in range(first_seed, first_seed + data_sets):
-        for setting in ((tail, dependence, seed) for tail in TAILS for dependence in DEPENDENCE):
-            if setting not in done:
-                rows.append(one_data_set(*setting, settings, draws))
-                with out.open("a") as file:
-                    print(json.dumps(rows[-1]), file=file)
+    result_of = partial(one_data_set, settings=checked_settings(methods=[]), draws=draws)
+    rows = resumed(out, cases(first_seed, data_sets), result_of)
     print("The chance that a quarter of the sites pass a level in the last year's climate.")
     summary(rows)
 
@@ -100,7 +92,7 @@ def main(data_sets, first_seed, draws, out):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=100, help="for each setting")
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=7000)
     parser.add_argument("--draws", type=int, default=60, help="posterior draws for each answer")
     parser.add_argument("--out", type=Path, default=Path("risk_coverage.jsonl"))
     main(**vars(parser.parse_args()))
