@@ -53,6 +53,11 @@ class VecchiaGraph:
         blocks = pairs[:-1].reshape(-1, ROWS_PER_BLOCK, low.shape[1])
         self._pairs = np.ascontiguousarray(blocks.mT, dtype=np.uint32)
         offsets = sites[keys[:-1] // n] - sites[keys[:-1] % n]
+        linked = self.neighbors[:, 0] >= 0
+        #: From each conditional's site to its first neighbour.
+        self.nearest_distances = _lengths(
+            sites[self.targets[linked]] - sites[self.neighbors[linked, 0]]
+        ).numpy()
         self._lengths, self._n_keys = Geometry(_lengths, offsets), len(keys)
 
     def covariances(self, kernel: Kernel) -> Array:
@@ -73,15 +78,19 @@ class VecchiaGraph:
         """Each value's standardised kriging error (n, T)."""
         return _whiten(z, self._row_of, self.targets, self.neighbors, solved.weights, solved.sd)
 
+    def value(self, white: Array, solved: Solved) -> float:
+        """The log density of all replicates, from `whiten`."""
+        return self._constant - np.vdot(white, white) / 2 - self._uses @ np.log(solved.sd[: len(self._uses)])
+
     def value_and_gradients(self, z: Array, solved: Solved) -> tuple[float, Array, Array]:
-        """The log density of all replicates, and its gradients in z and in the pairs' covariances."""
-        white, sd = self.whiten(z, solved), solved.sd
+        """`value`, and its gradients in z and in the pairs' covariances."""
+        white = self.whiten(z, solved)
         by_z, squares, products = _pull_back(
             z, white, self._row_of, self.targets, self.neighbors, *solved[:2]
         )
-        value = self._constant - squares.sum() / 2 - self._uses @ np.log(sd[: len(self._uses)])
         squares[: len(self._uses)] -= self._uses
-        return value, by_z, _by_covariances(*solved, squares, products, self._pairs, self._n_keys)[:-1]
+        by_covariances = _by_covariances(*solved, squares, products, self._pairs, self._n_keys)[:-1]
+        return self.value(white, solved), by_z, by_covariances
 
     def whitener(self, solved: Solved) -> sparse.csr_array:
         """`whiten` as a matrix, for flattened fields."""

@@ -10,6 +10,8 @@ import numpy as np
 from likelihood.joint.climbing import climb
 from likelihood.joint.curvature import metric_at
 from likelihood.joint.density import JointDensity
+from likelihood.joint.kernel_priors import GeneralPrior
+from likelihood.joint.ridge import Ridge
 from likelihood.joint.rounding import Rounding
 from likelihood.samplers.dynamics import Dynamics
 from likelihood.samplers.hamiltonian import Info, State, StepSize, transition
@@ -55,6 +57,7 @@ class Chains:
     ) -> None:
         self._density, self._rounding, self._progress = density, rounding, progress
         self._warmup, self._draws = warmup, draws
+        self._ridge = Ridge(density, density.kernels) if isinstance(density.kernels, GeneralPrior) else None
         density.precisions, self._step = progress.precisions, StepSize(**progress.step)
         self._dynamics, self._rngs = dynamics or self._tuned(), []
         for state in progress.generators:
@@ -99,8 +102,12 @@ class Chains:
     def _move(self, chain: int) -> Info:
         density, values = self._density, self._progress.values
         state, rng = self._states[chain], self._rngs[chain]
+        position = state.position
         if self._rounding.matters:
-            position, values[chain] = self._rounding.sweep(state.position, values[chain], rng)
+            position, values[chain] = self._rounding.sweep(position, values[chain], rng)
+        if self._ridge:
+            position = self._ridge.moved(position, values[chain], rng)
+        if position is not state.position:
             state = State(position, *density(position, values[chain]))
         target = partial(density, values=values[chain])
         self._states[chain], info = transition(target, state, self._dynamics, self.step, rng)

@@ -22,6 +22,8 @@ from lrsm.support.curve import Curve, Grid
 _NUGGET_OFFSET = 0.05
 _SMOOTHNESS = (0.3, 2.5)
 _LOG_DISTANCES = Grid(-30.0, 5.0, 0.125)
+# log(fine range / distance), over which the correlation rises strictly, rounding and all.
+_RIDGE_KNOTS = np.linspace(-2.5, 7.0, 191)
 
 
 class Axis(NamedTuple):
@@ -78,6 +80,9 @@ class KernelPrior(ABC):
         margin = 0.01 * (self.high - self.low)
         return np.clip(point, self.low + margin, self.high - margin)
 
+    def holds(self, point: Array) -> bool:
+        return bool(((self.low < point) & (point < self.high)).all())
+
     def log_prior(self, point: Array) -> tuple[float, Array]:
         """Up to a constant; and its gradient."""
         pull = self._precision * point
@@ -119,6 +124,34 @@ class GeneralPrior(KernelPrior):
         super().__init__(
             [Axis(*np.log(_SMOOTHNESS)), fine, Axis(0.0, 0.9), broad, stretch, stretch], extent, nugget
         )
+        #: The coordinates that trade off with the fine range.
+        self.ridge_axes = [0, 2, 3, 6][: 3 + nugget]
+
+    def with_correlation_of(self, point: Array, offer: Array, distance: float) -> tuple[Array, float]:
+        """`offer`, with the fine range at which it agrees with `point` at this distance, or else NaN.
+
+        Also the log Jacobian of that change of range. The correlations are those of a broken line, which is
+        close to the kernel, and can be inverted exactly.
+        """
+        (here, old), (there, new) = (self._by_fine_range(each, distance) for each in (point, offer))
+        ranges = _RIDGE_KNOTS + there
+        level = np.interp(point[1], _RIDGE_KNOTS + here, old, left=np.nan, right=np.nan)
+        moved = offer.copy()
+        moved[1] = np.interp(level, new, ranges, left=np.nan, right=np.nan)
+        if np.isnan(moved[1]):
+            return moved, np.nan
+        rises = [np.diff(line)[max(int(np.searchsorted(line, level)) - 1, 0)] for line in (old, new)]
+        return moved, math.log(rises[0] / rises[1])
+
+    def _by_fine_range(self, point: Array, distance: float) -> tuple[float, Array]:
+        """An offset, and the correlations if the second coordinate were `_RIDGE_KNOTS` plus that offset."""
+        values = self.values(point)
+        share, scaled = values["broad_share"], distance / values["broad_range"]
+        fine = _fine_curve(values["smoothness"]).at(-_RIDGE_KNOTS)
+        mixed = (1 - share) * fine + share * (1 + scaled) * math.exp(-scaled)
+        return math.log(distance * math.sqrt(2 * values["smoothness"])), (
+            1 - values.get("nugget", 0.0)
+        ) * mixed
 
     def _own_values(self, point: list[float]) -> dict[str, float]:
         return {
