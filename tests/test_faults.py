@@ -11,9 +11,11 @@ import pytest
 import torch
 from click.testing import CliRunner
 
+import likelihood
 import lrsm
 import nbe
 import tailfield
+from likelihood.joint import sampling
 from nbe.training.run import train
 from tailfield.cli import main
 from tailfield.studies.study import evaluate
@@ -85,6 +87,21 @@ def test_a_study_survives_a_kill(composed, tmp_path):
     evaluate(broken)
     first, second = (pd.read_csv(tmp_path / run / "summary.csv").drop(columns="minutes") for run in "ab")
     pd.testing.assert_frame_equal(first, second)
+
+
+def test_a_killed_joint_fit_goes_on_to_the_same_draws(tmp_path, monkeypatch):
+    sites = lrsm.uniform_sites(10, seed=0)
+    maxima = 30 - 2 * np.log(-np.log(lrsm.simulate(sites, 15, alpha=0.3, rho=0.2, seed=0)))
+
+    def fit(checkpoint):
+        options = {"nu": "general", "chains": 2, "warmup": 5, "draws": 8, "checkpoint": checkpoint}
+        return likelihood.fit_joint(maxima, sites, **options).dependence.draws["broad_share"]
+
+    whole = fit(None)
+    monkeypatch.setattr(sampling, "_SECONDS_BETWEEN_CHECKPOINTS", 0.0)
+    killed_while_writing(fit, tmp_path / "run.npz", "run.npz", 9)
+    monkeypatch.setattr(sampling, "begin", None)
+    np.testing.assert_allclose(fit(tmp_path / "run.npz"), whole, atol=1e-6)
 
 
 def test_a_killed_analysis_damages_no_earlier_result(tmp_path):
