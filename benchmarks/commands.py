@@ -1,4 +1,4 @@
-"""Whole commands, start-up included: python -m benchmarks.commands [estimate] [analyze] [large]"""
+"""Whole commands, start-up included: python -m benchmarks.commands [estimate] [analyze] [large] [seasons]"""
 
 import os
 import statistics
@@ -16,9 +16,9 @@ import lrsm
 from benchmarks.timing import show
 
 
-def write_table(path, n, years=46):
+def write_table(path, n, years=46, seed=0):
     """Warming summers on a grid of 0.125°, with elevation."""
-    rng, columns = np.random.default_rng(0), round((1.25 * n) ** 0.5)
+    rng, columns = np.random.default_rng(seed), round((1.25 * n) ** 0.5)
     row, column = np.divmod(np.arange(n), columns)
     lon, lat = -109 + 0.125 * (column - columns / 2), 37 + 0.125 * (row - row.max() / 2)
     km = np.column_stack([89 * lon, 111 * lat])
@@ -65,14 +65,45 @@ def analyze(folder, n=1209, limits=(30, 20), memory=None):
         show(what, wall, "s", at_most=limit)
         show("  its CPU time", cpu, "s")
         show("  its peak memory", peak, "GB", at_most=memory)
+    analysis = folder / "out"
+    for words in (
+        ["predict", analysis, "--grid", 0.25, "--year", 2025, "--out", folder / "grid.nc", "--overwrite"],
+        ["risk", analysis, "--period", 10],
+    ):
+        wall, _, peak = run("-m", "tailfield", *words)
+        show(f"tailfield {words[0]} from that analysis", wall, "s")
+        show("  its peak memory", peak, "GB")
 
 
 def large(folder):
     analyze(folder, 12_090, (180, 120), memory=2)
 
 
+def seasons(folder, n=12_090):
+    names, table = ("DJF", "MAM", "JJA", "SON"), folder / "seasons.csv"
+    parts = [
+        pd.read_csv(write_table(table, n, seed=seed)).assign(season=name) for seed, name in enumerate(names)
+    ]
+    pd.concat([part.assign(elev_m=parts[0]["elev_m"]) for part in parts]).to_csv(table, index=False)
+    run(
+        "-m",
+        "tailfield",
+        "analyze",
+        table,
+        "--out",
+        folder / "out",
+        "--overwrite",
+        "--holdout",
+        0,
+        "--method",
+        "neural",
+    )
+    size = (folder / "out" / "report.html").stat().st_size / 1e6
+    show(f"The report on four seasons at {n:,} × 46", size, "MB", at_most=15)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (estimate, analyze, large)}
+    parts = {part.__name__: part for part in (estimate, analyze, large, seasons)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or ["estimate", "analyze"]:
             parts[name](Path(scratch))

@@ -66,7 +66,7 @@ def main(data_sets, first_seed, draws, cases, out):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=20, help="for each case")
+    parser.add_argument("--data-sets", type=int, default=30, help="for each case")
     parser.add_argument("--first-seed", type=int, default=7000)
     parser.add_argument("--draws", type=int, default=400, help="for each of two chains")
     parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
