@@ -16,10 +16,13 @@ install: .venv/compiled
 	$(BIN)/python -m tailfield.precompile
 	touch $@
 
-# The demo needs no extra, and compiles only the loops that it runs.
+# The demo needs no extra and no library for training, and compiles only the loops that it runs.
 .venv/runnable: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
+	| grep -Ev '^(hydra-core|lightning|pytorch-optimizer)' > .venv/demo.txt
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --requirement .venv/demo.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@
 
 demo: .venv/runnable

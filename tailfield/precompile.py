@@ -12,7 +12,7 @@ def main() -> None:
     u = lrsm.simulate(sites, 5, alpha=0.3, rho=0.1, seed=0, exact=False)
     nbe.load("nu0.5-known").estimate(u, sites)
     likelihood.predict(nbe.load("nu0.5-ranks").estimate(u, sites), u, sites, sites[:2], draws=1)
-    likelihood.fit_gev(u, sites)
+    likelihood.fit_gev(u, sites, positive=False)
     likelihood.fit_joint(u, sites, positive=False, resolution=0.01, chains=1, draws=8, warmup=0)
     tailfield.regional_risk(small_analysis(), period=10, draws=2)
 
