@@ -13,7 +13,7 @@ from lrsm.support.errors import InputError
 
 _EDGE = 1e-15
 _MATCHED_LEVELS = (-2.22, 9.21)
-_WITH_INTERVALS = ("loc", "scale", "shape", "slope", "zero_share")
+_BY_PLACE = ("loc", "scale", "shape", "slope", "zero_share")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -82,7 +82,7 @@ class GevMargins:
 
     def interval(self, name: str, trend: float | None = None, level: float = 0.95) -> tuple[Array, Array]:
         """Lower and upper bounds (n,) for "loc", "scale", "shape", "slope" or "zero_share"."""
-        known = [each for each in _WITH_INTERVALS if getattr(self, each) is not None]
+        known = [each for each in _BY_PLACE if getattr(self, each) is not None]
         if name not in known:
             advice = "; fit them with `trend=`" if name == "slope" else ""
             raise InputError(f"these margins have {', '.join(known)}, and no {name}{advice}")
@@ -212,6 +212,12 @@ class GevMargins:
 
     def _to_gumbel(self, y: Array) -> Array:
         return to_gumbel(torch.from_numpy((y - self.loc) / self.scale), torch.tensor(self.shape)).numpy()
+
+
+def part_of(margins: GevMargins, index: Any, **changes: Any) -> GevMargins:
+    """Without draws, and with `index` applied to each of their arrays."""
+    arrays = {name: part[index] for name in _BY_PLACE if (part := getattr(margins, name)) is not None}
+    return margins._with(**arrays, **changes)
 
 
 class _InClimate(GevMargins):

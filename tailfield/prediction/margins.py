@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from likelihood import GevFit, GevMargins
+from likelihood.gev.margins import part_of
 from likelihood.joint.joint_fit import paired_draws
 from lrsm import Fit
 from lrsm.support.arrays import Array, Indices
@@ -23,18 +24,11 @@ _EDGE = 1e-15
 _SITES_AT_ONCE = 128
 
 
-def _only(margins: GevMargins, *index: slice | None) -> GevMargins:
-    """With the last axes of each array indexed."""
-    names = "loc", "scale", "shape", "slope", "zero_share"
-    arrays = {name: part[..., *index] for name in names if (part := getattr(margins, name)) is not None}
-    return margins._with(**arrays)
-
-
 class UncertainMargins:
     """`best` is the estimate at each place, and `drawn` has arrays (draws, 1, places) that last all years."""
 
     def __init__(self, best: GevMargins, ensemble: GevMargins) -> None:
-        self.best, self.drawn = best, _only(ensemble, None, slice(None))
+        self.best, self.drawn = best, part_of(ensemble, np.s_[:, None])
 
     def from_uniform(self, u: Array, trend: Array | None) -> Array:
         """(draws, years, places) in the data's units, measurement error included. `trend` is by year."""
@@ -81,7 +75,7 @@ class MarginFields:
         for first in range(0, uniform.shape[2], _SITES_AT_ONCE):
             sites = slice(first, first + _SITES_AT_ONCE)
             values, scores = model.values[rows, sites], ndtri(model.uniform[rows, sites])
-            margins = UncertainMargins(_only(model.gev, sites), _only(ensemble, sites))
+            margins = UncertainMargins(part_of(model.gev, sites), part_of(ensemble, np.s_[:, sites]))
             moved = ndtri(margins.to_uniform(values, self.trend(rows))) - scores
             moved[:, model.gev.positive & (values == 0)] = 0  # Zeros have no rank of their own.
             uniform[..., sites] = ndtr(scores + moved.clip(-_MOST_MOVED, _MOST_MOVED)).clip(_EDGE, 1 - _EDGE)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
+from likelihood.gev.margins import part_of
 from lrsm import levy
 from lrsm.link import to_logistic
 from lrsm.simulation import to_uniform
@@ -22,7 +23,7 @@ from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
 from tailfield.risk.fields import Factor, Singles
 from tailfield.risk.region import RegionOptions, choose_region
-from tailfield.risk.scene import DRAWS, AnalysisSource, Scene, climate_of, part_of, season_of
+from tailfield.risk.scene import DRAWS, AnalysisSource, Scene, climate_of, season_of
 
 if TYPE_CHECKING:
     import xarray as xr

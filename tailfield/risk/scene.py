@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from likelihood import GevMargins
+from likelihood.gev.margins import part_of
 from lrsm import Fit
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
@@ -25,7 +26,6 @@ from tailfield.risk.region import Region
 AnalysisSource: TypeAlias = Analysis | SeasonFit | str | os.PathLike[str]
 
 DRAWS = 200
-_FIELDS = ("loc", "scale", "shape", "slope", "zero_share")
 
 
 def season_of(
@@ -80,7 +80,7 @@ class Scene:
 
     @cached_property
     def best(self) -> GevMargins:
-        return part_of(self._fitted, self._columns)
+        return part_of(self._fitted, self._columns, error_sd=0.0)
 
     @cached_property
     def drawn(self) -> GevMargins:
@@ -157,14 +157,6 @@ def level_of(
     if period is None:
         raise InputError("a fixed value is the same in every climate; use `reference_year=` with `period=`")
     return Level(period, None, climate_of(model, reference_year, option="reference_year"))
-
-
-def part_of(margins: GevMargins, index: Any) -> GevMargins:
-    """Error-free margins, with `index` applied to each of their arrays."""
-    arrays = {name: part[index] for name in _FIELDS if (part := getattr(margins, name)) is not None}
-    return GevMargins(
-        **arrays, trend_model=margins.trend_model, climate=margins.climate, positive=margins.positive
-    )
 
 
 _REFITTED = Notice(
