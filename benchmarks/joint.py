@@ -1,6 +1,8 @@
-"""How long the joint fit takes for 400 effective draws of α, in CPU seconds from the raw maxima."""
+"""How long the joint fit takes for 400 effective draws of α, from the raw maxima."""
 
 import time
+
+import numpy as np
 
 import likelihood
 from benchmarks.gev_intervals import YEARS
@@ -8,22 +10,31 @@ from benchmarks.joint_coverage import simulated
 from benchmarks.timing import show
 
 
+def clocks():
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def seconds_for_400(n):
-    """One run of 2 × 200 draws. Its time is scaled up if they are worth fewer than 400."""
+    """Wall and CPU seconds of 2 × 200 draws, scaled up if they are worth fewer than 400."""
     maxima, sites, _ = simulated(0, 22, n)
-    started = time.process_time()
+    started = clocks()
     joint = likelihood.fit_joint(maxima, sites, trend=YEARS, chains=2, warmup=50, draws=200)
-    seconds, alpha = time.process_time() - started, joint.diagnostics["alpha"]
-    print(f"  {n} sites: ESS {alpha['ess']:.0f}, R-hat {alpha['r_hat']:.3f}, in {seconds:.1f} s")
+    seconds, alpha = clocks() - started, joint.diagnostics["alpha"]
+    print(
+        f"  {n} sites: ESS {alpha['ess']:.0f}, R-hat {alpha['r_hat']:.3f}, wall and CPU s {seconds.round(1)}"
+    )
     return seconds * max(1.0, 400 / alpha["ess"])
 
 
 def main():
     likelihood.fit_joint(*simulated(0, 0, 20)[:2], chains=1, draws=8, warmup=0)  # Loads the compiled loops.
-    seconds = {n: seconds_for_400(n) for n in (121, 150, 1209)}
-    show("400 effective draws of α at 150 × 46", seconds[150], "s", at_most=20)
-    show("400 effective draws of α at 1,209 × 46", seconds[1209], "s", at_most=120)
-    show("Time at 1,209 sites, over that at 121", seconds[1209] / seconds[121], "×", at_most=15)
+    wall, cpu = {}, {}
+    for n in (121, 150, 1209):
+        wall[n], cpu[n] = seconds_for_400(n)
+    show("400 effective draws of α at 150 × 46", wall[150], "s", at_most=20)
+    show("400 effective draws of α at 1,209 × 46", wall[1209], "s", at_most=120)
+    show("Time at 1,209 sites, over that at 121", wall[1209] / wall[121], "×", at_most=15)
+    show("    in CPU time, since only the larger uses threads", cpu[1209] / cpu[121], "×", at_most=15)
 
 
 if __name__ == "__main__":
