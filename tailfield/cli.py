@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import pkgutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,6 +46,8 @@ class CommandFolder(click.Group):
 
     def main(self, *arguments: Any, **keywords: Any) -> Any:
         spell_out_unprintable()
+        # Read when torch loads. Its threads otherwise spin, and crawl while another program has a core.
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
         return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

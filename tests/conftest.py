@@ -16,6 +16,18 @@ def root():
     return ROOT
 
 
+@pytest.fixture
+def allow_two_threads(monkeypatch):
+    """Call it, and work that can be shared among threads is."""
+    import torch
+
+    def allow():
+        monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+        monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+
+    return allow
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Look up real data or reference values beside the checkout; skip where they are absent."""

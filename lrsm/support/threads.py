@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from threadpoolctl import threadpool_limits
 
 Map = Callable[..., Iterator[Any]]
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -43,3 +44,15 @@ def workers(most: int, *, threads_each: int | None = None) -> Iterator[Map]:
             yield pool.map
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, none of them None. A second thread makes each while the one before is in use."""
+    if torch.get_num_threads() == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item

@@ -16,6 +16,7 @@ from lrsm.support.arrays import Array, require_count
 from lrsm.support.errors import InputError
 from lrsm.support.extras import require
 from lrsm.support.files import atomic_path, check_writable
+from lrsm.support.threads import one_ahead
 from tailfield.data.axes import axis_attributes, axis_names
 from tailfield.data.spelling import spelled
 from tailfield.io.folders import netcdf_errors
@@ -123,7 +124,7 @@ class EventSet:
         about = self._attributes() | self._value_attributes()
         schema = arrow.schema(list(kinds.items()), {name: str(value) for name, value in about.items()})
         with parquet.ParquetWriter(path, schema, use_dictionary=list(kinds)[:-1]) as writer:
-            for years, draw, values in self.pieces():
+            for years, draw, values in one_ahead(self.pieces()):
                 columns = [
                     np.repeat(np.arange(years.start, years.stop, dtype=np.int32) + 1, n),
                     np.full(values.size, draw, np.int32),

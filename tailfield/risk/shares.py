@@ -16,6 +16,7 @@ from lrsm.link import to_logistic
 from lrsm.margin import Margin
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.curve import Curve
+from lrsm.support.threads import workers
 from tailfield.risk.fields import Singles, noise
 from tailfield.risk.posterior import Posterior
 from tailfield.risk.selection import weighted_quantiles
@@ -35,6 +36,8 @@ _FEWEST_FIELDS = 128
 _COST_OF_A_FIELD, _LARGE = 100, 2000  # In points.
 #: The relative error wanted of one draw's chance: a fifth of the posterior spread, within these limits.
 _DRAW_ERROR = 0.02, 0.1
+# On few points, or many threads, the draws only queue for Python's lock.
+_FEWEST_FOR_THREADS, _MOST_THREADS = 400, 4
 _LEAST_ALPHA, _LEAST_CHANCE = 1e-6, 1e-300
 #: The most values of Z that an answer simulates. Beyond `_LARGE` points it grows with the region.
 EFFORT = 1e8
@@ -61,14 +64,16 @@ def share_chances(
         return Simulated(exact, np.zeros_like(exact), 0)
     rng = posterior.generator("fields")
     mixture, count = _tuned(posterior, chances, weights, shares, effort, rng)
-    found, errors = np.empty(shares.shape), np.empty(shares.shape)
-    for row in range(posterior.size):
-        given, ratios = _Draw(posterior, row, chances[row], weights, shares[row]).simulate(
-            mixture, count, rng
-        )
+
+    def of_draw(row: int, own_rng: np.random.Generator) -> tuple[Array, Array]:
+        draw = _Draw(posterior, row, chances[row], weights, shares[row])
+        given, ratios = draw.simulate(mixture, count, own_rng)
         terms = given / (ratios @ mixture)[:, None]
         # Fields come in pairs from one stratum, so a pair's difference measures the error.
-        found[row], errors[row] = terms.mean(0), np.linalg.norm(terms[::2] - terms[1::2], axis=0) / count
+        return terms.mean(0), np.linalg.norm(terms[::2] - terms[1::2], axis=0) / count
+
+    with workers(_MOST_THREADS if len(weights) >= _FEWEST_FOR_THREADS else 1, threads_each=1) as each:
+        found, errors = np.stack(list(each(of_draw, range(posterior.size), rng.spawn(posterior.size))), 1)
     # Only an event that the margins' bounds rule out has a chance of 0.
     sure, possible = (shares <= (able @ weights)[:, None] + SLACK for able in (chances >= 1, chances > 0))
     found = np.where(sure, 1.0, found.clip(_LEAST_CHANCE, 1) * possible)

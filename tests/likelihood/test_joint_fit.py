@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import torch
 from scipy import stats
 
 import likelihood
@@ -86,11 +85,10 @@ def test_a_stopped_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
         likelihood.fit_joint(**SMALL, seed=1, checkpoint=tmp_path / "run.npz")
 
 
-def test_chains_on_threads_give_the_same_draws(monkeypatch):
+def test_chains_on_threads_give_the_same_draws(monkeypatch, allow_two_threads):
     in_turn = likelihood.fit_joint(**SMALL, nu="general")
     monkeypatch.setattr(sampling, "_FEWEST_FOR_THREADS", 0)
-    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
-    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+    allow_two_threads()
     at_once = likelihood.fit_joint(**SMALL, nu="general")
     np.testing.assert_allclose(
         at_once.dependence.draws["log_r"], in_turn.dependence.draws["log_r"], atol=1e-6

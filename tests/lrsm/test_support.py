@@ -1,4 +1,4 @@
-"""Notices, the table of parameters, keywords in messages, and Numba's cache."""
+"""Notices, the table of parameters, keywords in messages, threads, and Numba's cache."""
 
 import copy
 import json
@@ -16,6 +16,7 @@ from lrsm import InputError, Notice, Parameter
 from lrsm.parameters import PARAMETERS, TRANSFORMS
 from lrsm.support.errors import respell_keywords
 from lrsm.support.notices import codes, restored, with_codes
+from lrsm.support.threads import one_ahead
 
 NOTICE = Notice("faults", "Left out {sites} in {years}.", np.array([2, 0]), [1], option="exclude_faults")
 NAMES = {"sites": np.array(["013816", "Oak", "Peñón"]), "years": np.array([1990, 1991])}
@@ -125,3 +126,16 @@ def test_every_loop_is_cached_in_that_way(root):
         path for name in ("lrsm", "nbe", "likelihood", "tailfield") for path in (root / name).rglob("*.py")
     ]
     assert [path.name for path in sources if "cache=True" in path.read_text("utf-8")] == ["compiling.py"]
+
+
+def test_items_made_ahead_keep_their_order_and_their_error(allow_two_threads):
+    def items():
+        yield from range(5)
+        raise InputError("the sixth")
+
+    allow_two_threads()
+    assert list(one_ahead(iter(range(5)))) == [0, 1, 2, 3, 4]
+    seen = []
+    with pytest.raises(InputError, match="the sixth"):
+        seen.extend(one_ahead(items()))
+    assert seen == [0, 1, 2, 3, 4]

@@ -1,6 +1,7 @@
 """The command-line frame, and `estimate` around a stand-in for the estimator."""
 
 import json
+import os
 import subprocess
 import sys
 from importlib.metadata import version
@@ -56,6 +57,13 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "estimate" in result.stdout and "click" in imported
     assert not imported & {"numpy", "pandas", "torch"}
+
+
+@pytest.mark.parametrize(("chosen", "used"), [({}, "PASSIVE"), ({"OMP_WAIT_POLICY": "ACTIVE"}, "ACTIVE")])
+def test_threads_wait_without_spinning_unless_the_user_chose(run, monkeypatch, chosen, used):
+    monkeypatch.setattr(os, "environ", dict(chosen))
+    run("--version")
+    assert os.environ["OMP_WAIT_POLICY"] == used
 
 
 def test_version(run):

@@ -57,6 +57,12 @@ def test_the_ends_of_dependence_have_their_known_chances(alpha, kernel, n, chanc
     assert found.chances.mean() == pytest.approx(truth, rel=0.1)
 
 
+def test_draws_on_threads_give_the_same_chances(allow_two_threads):
+    in_turn = simulated(0.3, GENERAL, 400, 0.1, [0.25, 0.5])
+    allow_two_threads()
+    np.testing.assert_array_equal(simulated(0.3, GENERAL, 400, 0.1, [0.25, 0.5]).chances, in_turn.chances)
+
+
 @pytest.mark.parametrize("alpha", [0.03, 0.3, 0.8])
 def test_unequal_levels_and_weights_agree_with_counting_years(alpha):
     rng, shares = np.random.default_rng(1), np.array([0.3, 0.05, 0.5])
