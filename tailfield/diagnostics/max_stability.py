@@ -101,14 +101,13 @@ def _test(values: Array, sites: Array, draws: int, rng: np.random.Generator) -> 
     pool = gumbel_fields(sites, semivariogram, _POOLED_RECORDS * len(values), rng)
 
     # Dealing out each site's own scores in the simulated order repeats its ranking, its gaps and its ties.
-    ascending, dealt = np.sort(scores, axis=0), np.empty_like(scores)
-    maxima = np.empty((draws + 1, len(values)))
-    maxima[0] = scores.max(axis=1)
-    for draw in range(1, draws + 1):
-        record = np.where(missing, -np.inf, pool[rng.choice(len(pool), len(values), replace=False)])
-        np.put_along_axis(dealt, record.argsort(axis=0), ascending, axis=0)
-        maxima[draw] = dealt.max(axis=1)
-    statistics = _anderson_darling(maxima)
+    chosen = np.array([rng.choice(len(pool), len(values), replace=False) for _ in range(draws)])
+    maxima = np.full(chosen.shape, -np.inf)
+    for simulated, gaps, ascending in zip(pool.T, missing.T, np.sort(scores, axis=0).T, strict=True):
+        records = np.where(gaps, -np.inf, simulated[chosen])
+        np.put_along_axis(records, records.argsort(axis=1), ascending, axis=1)
+        np.maximum(maxima, records, out=maxima)
+    statistics = _anderson_darling(np.vstack([scores.max(axis=1), maxima]))
     return float(statistics[0]), float((statistics >= statistics[0]).mean())
 
 
