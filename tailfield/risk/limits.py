@@ -33,7 +33,9 @@ def if_independent(chances: Array, weights: Array, shares: Array) -> Array:
     at_least = np.cumsum(mass[::-1])[::-1].clip(max=1)
     # Rounding may leave a set of points up to a step short of its exact share.
     allowance = 0 if total == len(weights) else 1
-    return at_least[np.ceil((shares - SLACK) * total - allowance).astype(int).clip(shares > SLACK, total)]
+    needed = np.ceil((shares - SLACK) * total - allowance).astype(int).clip(shares > SLACK, total)
+    # A chance of 0 says that the event is impossible, so underflow must not give it.
+    return np.maximum(at_least[needed], _NEGLIGIBLE * (needed <= steps[chances > 0].sum()))
 
 
 def if_dependent(chances: Array, weights: Array, shares: Array) -> Array:

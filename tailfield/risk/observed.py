@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
+from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted
 from tailfield.model.fit_season import fit_season, settings_of
 from tailfield.model.season import SeasonFit
@@ -84,7 +85,10 @@ def observe(scene: Scene, level: Level, year: int, values: Array) -> tuple[Array
 def without_year(model: SeasonFit, year: int, method: str | None, seed: int) -> SeasonFit:
     """Margins and dependence fitted as before, with that year's values as gaps at every site."""
     values = np.where((model.maxima.years == year)[:, None], np.nan, model.maxima.values)
-    return fit_season(replace(model.maxima, values=values), settings_of(model, method, seed))
+    refitted = fit_season(replace(model.maxima, values=values), settings_of(model, method, seed))
+    for fit in refitted.fits.values():  # The gap was asked for, so it is no cause for a warning.
+        fit.warnings = [text for text in fit.warnings if Notice.of(text).years != (year,)]
+    return refitted
 
 
 def _passed(scene: Scene, level: Level, values: Array) -> NDArray[np.bool_]:

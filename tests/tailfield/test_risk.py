@@ -151,6 +151,7 @@ def test_leaving_the_record_year_out_makes_it_rarer(model):
     kept, left = (tailfield.regional_risk(model, year=year, leave_out=out, **FEW) for out in (False, True))
     assert kept.observed.in_fit and not left.observed.in_fit and "left out of the fit" in repr(left)
     assert left.probability.median < kept.probability.median
+    assert not any(str(year) in warning for warning in left.warnings)
 
 
 def test_regions_and_weights(model, saved):

@@ -134,6 +134,12 @@ def test_the_limits_agree_with_enumeration():
     assert many[0] == pytest.approx(binom.sf(749, 5000, 0.1), rel=1e-6)
 
 
+def test_independent_points_have_no_chance_only_where_too_few_can_pass():
+    chances, weights = np.repeat([0.01, 0.0], [900, 100]), np.full(1000, 1 / 1000)
+    possible, impossible = if_independent(chances, weights, np.array([0.9, 0.901]))
+    assert 0 < possible < 1e-200 and impossible == 0
+
+
 def test_the_chance_given_one_site_is_gaussian_without_r():
     correlations, chances = np.array([0.0, 0.3, 0.8, 0.97]), np.array([0.2, 0.01, 0.001, 0.01])
     both = [
