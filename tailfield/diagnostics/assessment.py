@@ -45,15 +45,14 @@ class SeasonResult:
 
     @cached_property
     def departures(self) -> pd.DataFrame:
-        """(T, n), in the data's own sign: each value less its site's mean over the whole period.
+        """(T, n), in the data's own sign: each value less its site's mean over the whole period."""
+        return _aligned(self._own_departures)
 
-        The mean of a record that covers part of the period is carried along the slope within the records.
-        """
-        own = self._own_departures
-        years = own.mul(0).add(own.index.to_series(), axis=0)
-        elapsed = years - years.mean()
-        slope = (own * elapsed).sum().sum() / (elapsed**2).sum().sum()
-        return own + slope * (years.mean() - own.index.to_numpy().mean())
+    @property
+    def relative_departures(self) -> pd.DataFrame:
+        """The same as a share of each site's mean, with a slope in shares: rivers differ a thousandfold."""
+        size = pd.DataFrame(self.model.values).mean().abs()
+        return _aligned(self._own_departures / size.where(size > 0))
 
     @property
     def _own_departures(self) -> pd.DataFrame:
@@ -90,3 +89,11 @@ class SeasonResult:
         """The held-out scores of the first method, if any but the baseline has some."""
         scored = self.validation is not None and len(self.validation.scores) > 1
         return self.validation.scores.iloc[0] if self.validation and scored else None
+
+
+def _aligned(departures: pd.DataFrame) -> pd.DataFrame:
+    """Carries the mean of a record that covers part of the period along the slope within the records."""
+    years = departures.mul(0).add(departures.index.to_series(), axis=0)
+    elapsed = years - years.mean()
+    slope = (departures * elapsed).sum().sum() / (elapsed**2).sum().sum()
+    return departures + slope * (years.mean() - departures.index.to_numpy().mean())

@@ -32,7 +32,7 @@ def season_findings(model: SeasonFit) -> list[Finding]:
         found = [
             wording.verdict(fit),
             *wording.correlation_findings(fit, geographic),
-            wording.checks_finding(fit),
+            wording.checks_finding(wording.checked(model.fits)),
         ]
     elif len(model.maxima.sites) > 1:
         found = [Finding("No dependence model could be fitted.", "The warnings say why.")]

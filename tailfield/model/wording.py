@@ -1,6 +1,7 @@
 """A dependence fit in words, written once for the commands and the report."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from lrsm import Fit, Parameter
@@ -87,6 +88,11 @@ def correlation_findings(fit: Fit, geographic: bool = True) -> list[Finding]:
     """The reach in km, and then what the fit says of scales, direction and smoothness."""
     found = [_reach(fit)] if "rho" in fit.parameters else []
     return [*found, _scales(fit), _stretch(fit, geographic), _texture(fit)] if is_general(fit) else found
+
+
+def checked(fits: Mapping[str, Fit]) -> Fit:
+    """The fit whose checks speak for the data: only a neural one has any, even where it is no headline."""
+    return fits.get("neural") or next(iter(fits.values()))
 
 
 def checks_finding(fit: Fit) -> Finding | None:

@@ -10,6 +10,7 @@ from tailfield.diagnostics.assessment import SCORING, STABILITY, SeasonResult
 from tailfield.diagnostics.validation import BASELINE, HELD_OUT
 from tailfield.model.map_layers import changes, places
 from tailfield.model.margin_wording import amount
+from tailfield.model.wording import checked
 from tailfield.plots.analysis import predicted_against_observed, stability_map
 from tailfield.plots.maps import Basemap
 from tailfield.report.blocks import Block, Bullets, Heading, Panels, Table
@@ -33,7 +34,7 @@ def check_blocks(result: SeasonResult, basemap: Basemap, holdout_choice: str) ->
 
 
 def _predictive_checks(result: SeasonResult) -> list[Block]:
-    if not result.model.fits or not (checks := result.model.fit().checks):
+    if not result.model.fits or not (checks := checked(result.model.fits).checks):
         return []
     rows = [
         [

@@ -9,7 +9,7 @@ from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.model.map_layers import change_since_start, change_unit, level_name
 from tailfield.model.margin_wording import amount, level_finding, trend_finding, with_units
 from tailfield.model.season import SeasonFit
-from tailfield.model.wording import Finding, checks_finding, correlation_findings, rounded, verdict
+from tailfield.model.wording import Finding, checked, checks_finding, correlation_findings, rounded, verdict
 from tailfield.report.blocks import Answers
 
 _STABILITY = {
@@ -125,10 +125,10 @@ def _bounds(draws: np.ndarray) -> np.ndarray:
 def _checks(result: SeasonResult) -> Finding | None:
     """Whether any check failed, and in a line what each found."""
     model, doubts, passed = result.model, [], []
-    if model.fits and (checks := model.fit().checks):
+    if model.fits and (checks := checked(model.fits).checks):
         doubts += [f"the {check['label']}" for check in checks.values() if check["warns"]]
         passed.append(f"The dependence passes {len(checks) - len(doubts)} of its {len(checks)} checks.")
-    elif model.fits and "unlike_training" in codes(model.fit().warnings):
+    elif model.fits and "unlike_training" in codes(checked(model.fits).warnings):
         doubts.append("the model of dependence")
         passed.append("The data do not resemble the model's simulations.")
     if result.risk and not result.risk.check.agrees:
@@ -157,7 +157,7 @@ def _checks(result: SeasonResult) -> Finding | None:
 
 
 def check_findings(result: SeasonResult) -> list[Finding]:
-    checks = checks_finding(result.model.fit()) if result.model.fits else None
+    checks = checks_finding(checked(result.model.fits)) if result.model.fits else None
     return [one for one in (checks, law_finding(result), _prediction(result), _stability(result)) if one]
 
 

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from lrsm import Fit
 from lrsm.fit_display import correlation_chart, posterior_chart
 from tailfield.data.phrases import counted
@@ -49,8 +47,7 @@ def _over_the_years(result: SeasonResult, basemap: Basemap) -> list[Block]:
     unit, slope = maxima.units or "", result.trend and result.trend.slope
     caption = "The record is too short to judge a trend."
     if places(model) is None:  # Otherwise the few largest sites would speak for all.
-        size = np.abs(np.ma.masked_invalid(model.values).mean(axis=0).filled(np.nan))
-        departures, unit, slope = 100 * departures / np.where(size > 0, size, np.nan), "%", None
+        departures, unit, slope = 100 * result.relative_departures, "%", None
         caption = "Each departure is in per cent of its site's mean."
     elif result.trend:
         p = "p < 0.001" if result.trend.p_value < 0.001 else f"p = {rounded(result.trend.p_value)}"

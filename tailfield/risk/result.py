@@ -159,7 +159,10 @@ class RegionalRisk(Answer):
         ]
         target = phrasing.level_words(self.model, self.level, self.climate, several=True)
         title = f"How many {phrasing.verb(self.model)} {target} in one year"
-        x = Axis(f"At least this share of {self.region.label}", (0, 1), percent=True)
+        whole = self.region.label
+        if self.observed and self.observed.n_sites < len(self.region):
+            whole = f"the {self.observed.n_sites:,} sites with a value in {self.observed.year}"
+        x = Axis(f"At least this share of {whole}", (0, 1), percent=True)
         return [Chart(title, x, Axis("Chance a year", (floor, 1.2), log=True), marks)]
 
     def plot_curve(self, ax: "Axes | None" = None) -> "Axes":

@@ -69,6 +69,15 @@ def test_sites_that_cover_different_periods_show_their_warming():
     assert regional_change(model)[0] == pytest.approx(0.4, abs=0.1)
 
 
+def test_a_large_river_s_trend_does_not_swamp_a_short_record_of_a_small_one():
+    floods = genextreme.rvs(-0.1, 40, 16, (len(YEARS), 16), random_state=1) * np.exp(0.01 * SINCE)
+    floods[:30, 0] = np.nan
+    model = fitted(tailfield.read_maxima(table_of(floods * np.geomspace(1, 10_000, 16))))
+    result = SeasonResult(model, Stages(), np.zeros(16, bool), np.ones(16))
+    # The short record is centred 15 years late, at 1% a year.
+    assert result.relative_departures[0].mean() == pytest.approx(0.15, abs=0.05)
+
+
 def test_floods_scale_with_the_year_and_with_the_catchment():
     area = np.random.default_rng(1).permutation(np.geomspace(10, 10_000, 16))
     unit_flood = genextreme.rvs(-0.1, 40, 16, (len(YEARS), 16), random_state=1)
