@@ -63,7 +63,9 @@ class Stages:
             try:
                 list(each(lambda job, part: job(part), jobs, parts))
             except BaseException:
-                stop.set()  # After Ctrl-C or an error, a job goes no further than its present stage.
+                # After Ctrl-C or an error, a job goes no further than its present stage.
+                if self._stop is None:  # Inside a job, an optional stage may yet excuse the error.
+                    stop.set()
                 raise
         for part in parts:
             self.seconds |= part.seconds

@@ -103,3 +103,18 @@ def test_stages_side_by_side_keep_their_order_and_raise_defects():
     finally:
         torch.set_num_threads(threads)
     assert list(stages.skipped) == ["first", "second"] and "waited: True" in stages.skipped["first"]
+
+
+def test_a_failure_that_a_stage_excuses_does_not_stop_the_others():
+    def exhausted(stages):
+        raise MemoryError
+
+    def scoring(stages):
+        with stages.optional("scoring"):
+            stages.side_by_side([exhausted])
+        with stages.required("later"):
+            pass
+
+    stages = Stages()
+    stages.side_by_side([scoring])
+    assert list(stages.skipped) == ["scoring"] and list(stages.seconds) == ["later"]
