@@ -222,14 +222,17 @@ class GevFit(GevMargins):
         return self.draws
 
     def _draws_at(self, places: Array, design: Array, seed: Seed) -> dict[str, Any]:
-        model, drawn, rng = self.field_model, self.ensemble(), np.random.default_rng(seed)
-        at_sites = model.link.to_fields(drawn.loc, np.log(drawn.scale), drawn.shape, drawn.slope)
+        model, own, rng = self.field_model, self._field_draws(), np.random.default_rng(seed)
+        count, names = len(own["loc"]), [name for name in own if name != "zero_share"]
+        at_sites = np.empty((len(model.covariances), count, len(self.loc)))
+        for row in range(count):
+            at_sites[:, row] = model.link.to_fields(**{name: own[name][row].astype(float) for name in names})
         carried = carry(model, at_sites.mT, places, design)
-        carried += kriging_errors(model.sites, places, model.covariances, len(drawn.loc), rng)
+        carried += kriging_errors(model.sites, places, model.covariances, count, rng)
         draws = model.link.to_parameters(carried.mT)
-        if model.zeros and drawn.zero_share is not None:
-            elsewhere = model.zeros.draws(len(drawn.loc), rng, places)
-            draws["zero_share"] = self._own_or(drawn.zero_share, places, elsewhere)
+        if model.zeros and self.zero_share is not None:
+            elsewhere = model.zeros.draws(count, rng, places)
+            draws["zero_share"] = self._own_or(own.get("zero_share", self.zero_share), places, elsewhere)
         return draws
 
     def _own_or(self, at_sites: Array, places: Array, elsewhere: Array) -> Array:

@@ -13,6 +13,7 @@ from lrsm.support.errors import InputError
 
 _EDGE = 1e-15
 _MATCHED_LEVELS = (-2.22, 9.21)
+_PLACES_AT_ONCE = 512
 _BY_PLACE = ("loc", "scale", "shape", "slope", "zero_share")
 
 
@@ -78,7 +79,10 @@ class GevMargins:
         self, period: Any, trend: float | None = None, level: float = 0.95
     ) -> tuple[Array, Array]:
         """Lower and upper bounds, each shaped like `return_level`."""
-        return _bounds(self.ensemble(trend).return_level(period), level)
+        drawn, firsts = self.ensemble(trend), range(0, len(self.loc), _PLACES_AT_ONCE)
+        parts = (part_of(drawn, np.s_[:, first : first + _PLACES_AT_ONCE]) for first in firsts)
+        lower, upper = np.concatenate([_bounds(part.return_level(period), level) for part in parts], axis=-1)
+        return lower, upper
 
     def interval(self, name: str, trend: float | None = None, level: float = 0.95) -> tuple[Array, Array]:
         """Lower and upper bounds (n,) for "loc", "scale", "shape", "slope" or "zero_share"."""

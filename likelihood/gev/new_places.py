@@ -24,7 +24,9 @@ def site_at(sites: Array, new_sites: Array) -> Indices:
 def carry(model: FieldModel, fields: Array, new_sites: Array, new_design: Array) -> Array:
     """Fields (k, n, columns) at standardised places: their regression, plus their kriged residuals."""
     beta = np.stack([prior.coefficients(field) for prior, field in zip(model.priors, fields, strict=True)])
-    return new_design @ beta + krige(model.sites, fields - model.design @ beta, model.covariances, new_sites)
+    residuals = model.design @ beta
+    np.subtract(fields, residuals, out=residuals)  # With hundreds of draws, a copy would set the peak memory.
+    return new_design @ beta + krige(model.sites, residuals, model.covariances, new_sites)
 
 
 def krige(sites: Array, residuals: Array, covariances: list[Covariance], new_sites: Array) -> Array:
