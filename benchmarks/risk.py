@@ -19,6 +19,8 @@ from tailfield.risk.summary import summarise_risk
 QUESTIONS = {
     "a quarter above the 10-year level": "--period 10 --share 0.25",
     "a fixed value, then and now, by area": "--threshold 44 --share 0.25 --compare 1980 --weights area",
+    "a rare event": "--period 100 --share 0.8",
+    "an observed year, left out": "--year 2003 --compare 1980 --leave-out",
     "given one site": "--period 10 --given 600",
     "10,000 years as NetCDF": "--events {folder}/years.nc --overwrite",
     "10,000 years as Parquet": "--events {folder}/years.parquet --overwrite",
