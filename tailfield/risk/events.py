@@ -10,6 +10,7 @@ import numpy as np
 
 from likelihood.gev.margins import part_of
 from lrsm import levy
+from lrsm.gaussian.factor import Factor, Singles
 from lrsm.link import to_logistic
 from lrsm.simulation import to_uniform
 from lrsm.support.arrays import Array, require_count
@@ -22,7 +23,6 @@ from tailfield.data.spelling import spelled
 from tailfield.io.folders import netcdf_errors
 from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
-from tailfield.risk.fields import Factor, Singles
 from tailfield.risk.region import RegionOptions, choose_region
 from tailfield.risk.scene import DRAWS, AnalysisSource, Scene, climate_of, season_of
 

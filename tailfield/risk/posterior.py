@@ -6,9 +6,9 @@ import numpy as np
 
 from likelihood.joint.joint_fit import paired_draws
 from lrsm import Fit, Kernel
+from lrsm.gaussian.factor import NEIGHBOURS, Factor, Graph
 from lrsm.support.arrays import Array, Indices, require_count
 from lrsm.support.errors import InputError
-from tailfield.risk.fields import NEIGHBOURS, Factor, Graph
 
 #: Draws come in independent blocks of this size, each of which spans the posterior of α.
 BLOCK = 20

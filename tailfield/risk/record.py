@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from lrsm import levy
 from lrsm.charts.chart import INK, RED, Axis, Band, Bars, Chart, Line, Mark, Points
+from lrsm.gaussian.factor import noise
 from lrsm.link import to_normal
 from lrsm.support.arrays import Array
 from tailfield.model.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.estimates import quantiles
-from tailfield.risk.fields import noise
 from tailfield.risk.scene import Scene
 from tailfield.risk.shares import log_x_levels
 

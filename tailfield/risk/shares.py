@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, ndtr, ndtri
 
+from lrsm.gaussian.factor import Singles, noise
 from lrsm.link import to_logistic
 from lrsm.margin import Margin
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.curve import Curve
 from lrsm.support.threads import workers
-from tailfield.risk.fields import Singles, noise
 from tailfield.risk.posterior import Posterior
 from tailfield.risk.selection import weighted_quantiles
 

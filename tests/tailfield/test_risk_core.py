@@ -7,11 +7,11 @@ from scipy.stats import binom, multivariate_normal, norm
 
 import lrsm
 from lrsm import Matern, TwoScale
+from lrsm.gaussian.factor import Graph
 from tailfield.data.projection import Projection
 from tailfield.risk.areas import areas, thiessen_areas
 from tailfield.risk.conditional import given_one
 from tailfield.risk.estimates import error_of_median, probability_ratio
-from tailfield.risk.fields import Graph
 from tailfield.risk.limits import if_dependent, if_independent
 from tailfield.risk.posterior import Posterior
 from tailfield.risk.selection import weighted_quantiles

@@ -1,5 +1,6 @@
 """Gaussian fields across all of a region's points, under many kernels in turn, at linear cost."""
 
+import copy
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from lrsm import Kernel, maxmin_order, nearest_predecessors
+from lrsm.gaussian.graph import maxmin_order, nearest_predecessors
+from lrsm.gaussian.kernel import Kernel
 from lrsm.gaussian.vecchia import Conditionals
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
@@ -53,6 +55,12 @@ class Graph:
         order = maxmin_order(km)
         earlier = nearest_predecessors(km[order], max(1, min(NEIGHBOURS, len(km) - 1)))
         self._conditionals = Conditionals(km, order, np.where(earlier < 0, -1, order[earlier]))
+
+    def moved(self, km: Array) -> "Graph":
+        """The same order and neighbours, for points that have moved a little."""
+        moved = copy.copy(self)
+        moved._conditionals = Conditionals(km, self._conditionals.targets, self._conditionals.neighbors)
+        return moved
 
     def factor(self, kernel: Kernel) -> Factor:
         # The nugget is added afterwards: a few noisy neighbours would not carry the long-range correlation.
