@@ -21,8 +21,8 @@ from tailfield.data.units import standard_unit
 from tailfield.data.variables import can_be_negative
 from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.io import TableOptions
-from tailfield.io.folders import check_folder, write_folder
-from tailfield.io.table import Source
+from tailfield.io.files.output_folder import check_folder, write_folder
+from tailfield.io.tables.table import Source
 from tailfield.maxima import read_seasons
 from tailfield.maxima.sources import AnySource, is_table
 from tailfield.model.saved import FILE_NAME, Analysis

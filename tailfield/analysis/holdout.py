@@ -12,9 +12,9 @@ from lrsm.support.errors import InputError
 from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import listed
 from tailfield.io import Table, TableOptions, read_table
-from tailfield.io.columns import matching
-from tailfield.io.table import Source
-from tailfield.io.tidying import axes_of, places, position_name
+from tailfield.io.roles import matching
+from tailfield.io.tables.table import Source
+from tailfield.io.tables.tidying import axes_of, places, position_name
 
 Holdout: TypeAlias = float | Source | Iterable[str] | None
 

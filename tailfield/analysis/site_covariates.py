@@ -10,8 +10,8 @@ from lrsm.support.errors import InputError
 from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import counted, listed
 from tailfield.io import Table
-from tailfield.io.columns import matching
-from tailfield.io.tidying import axes_of, places
+from tailfield.io.roles import matching
+from tailfield.io.tables.tidying import axes_of, places
 from tailfield.model.covariates import ELEVATION, column_of
 
 

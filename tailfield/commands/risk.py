@@ -114,8 +114,8 @@ def command(
             check_writable(path, overwrite=overwrite)
 
     import tailfield
-    from tailfield.io.folders import write_folder
-    from tailfield.io.outputs import write_csv
+    from tailfield.io.files.output_folder import write_folder
+    from tailfield.io.files.safe_csv import write_csv
     from tailfield.report.figure_files import FigureFiles
     from tailfield.report.risk import risk_page
 

@@ -43,6 +43,10 @@ class Maxima:
     """Whether they are minima of an amount, such as a flow, so that no level is below zero."""
     covariates: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     """Further columns (n,) that describe the sites, such as a catchment's area."""
+    members: tuple[str, ...] | None = None
+    """(T,): the ensemble member of each row, or None. With members, `years` repeats each year."""
+    names: tuple[str, ...] | None = None
+    """(n,): the stations' names, empty where one has none; None if the source gives only ids."""
 
     @property
     def sign(self) -> int:

@@ -11,7 +11,7 @@ import xarray as xr
 from tailfield.data.axes import axis_attributes
 from tailfield.example import heat
 from tailfield.example.world import CLIMATES, NU, YEARS, World
-from tailfield.io.folders import Content, check_folder, write_folder
+from tailfield.io.files.output_folder import Content, check_folder, write_folder
 
 README = "README.txt"
 COMMANDS = (

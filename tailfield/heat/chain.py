@@ -26,8 +26,8 @@ from tailfield.heat.validation import CHAINS, Chain, folds_of, scores_of
 from tailfield.heat.validation import validate as predict_left_out
 from tailfield.heat.vulnerability import Limits, joined
 from tailfield.io import TableOptions
-from tailfield.io.folders import check_folder, write_folder
-from tailfield.io.table import Source
+from tailfield.io.files.output_folder import check_folder, write_folder
+from tailfield.io.tables.table import Source
 from tailfield.model.saved import Analysis
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import checked_settings

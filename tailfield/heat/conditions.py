@@ -8,7 +8,7 @@ from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection, wrap_longitude
 from tailfield.heat.observations import Variables
 from tailfield.heat.regression import DATE_BORROWED
-from tailfield.io.tidying import position_name
+from tailfield.io.tables.tidying import position_name
 from tailfield.prediction.points import Points
 
 

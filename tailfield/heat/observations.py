@@ -14,11 +14,11 @@ from tailfield.heat.faults import blank_faults
 from tailfield.heat.index import HOTTEST_AIR, looks_like_fraction
 from tailfield.heat.units import checked_unit, to_celsius
 from tailfield.io import Table, TableOptions, read_table, tidy
-from tailfield.io.columns import matching
-from tailfield.io.shapes import stated_unit
-from tailfield.io.sites import site_list
-from tailfield.io.table import Source
-from tailfield.io.tidying import axes_of, counts_east
+from tailfield.io.roles import matching
+from tailfield.io.tables.long_and_wide import stated_unit
+from tailfield.io.tables.site_lists import site_list
+from tailfield.io.tables.table import Source
+from tailfield.io.tables.tidying import axes_of, counts_east
 from tailfield.maxima import block_maxima
 
 HOTTEST_SKIN = 85.0

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tailfield.heat.regression import AirRegression
 from tailfield.heat.vulnerability import as_points
-from tailfield.io.folders import Content
+from tailfield.io.files.output_folder import Content
 
 REPORT = "heat_report.html"
 ALWAYS = (REPORT, "risk.csv", "regression.json", "importance.csv")

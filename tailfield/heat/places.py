@@ -15,8 +15,8 @@ from tailfield.heat.conditions import completed, rows_at
 from tailfield.heat.observations import Records, read_records, seasonal_peaks
 from tailfield.heat.skin import SkinModel
 from tailfield.io import TableOptions
-from tailfield.io.columns import matching
-from tailfield.io.table import Source
+from tailfield.io.roles import matching
+from tailfield.io.tables.table import Source
 from tailfield.prediction.points import Points, grid_points, listed_points
 
 

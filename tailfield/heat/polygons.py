@@ -12,10 +12,10 @@ import pandas as pd
 from lrsm.support.errors import InputError
 from lrsm.support.extras import require
 from tailfield.data.phrases import listed
-from tailfield.io.columns import matching
-from tailfield.io.delimited import decode
-from tailfield.io.header import as_text
-from tailfield.io.numbers import MISSING_WORDS, parse_number
+from tailfield.io.roles import matching
+from tailfield.io.tables.delimited import decode
+from tailfield.io.tables.header import as_text
+from tailfield.io.tables.numbers import MISSING_WORDS, parse_number
 
 #: A path or a GeoDataFrame.
 PolygonSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame

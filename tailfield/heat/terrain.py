@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.data.projection import wrap_longitude
-from tailfield.maxima.elevation import Terrain
+from tailfield.series.elevation import Terrain
 
 _SAMPLES_A_SIDE, _CELLS_AT_ONCE = 20, 2000
 

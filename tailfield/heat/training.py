@@ -18,7 +18,7 @@ from tailfield.heat.regression import FEATURES, AirRegression, features_of
 from tailfield.heat.residuals import ResidualField
 from tailfield.heat.same_day import SameDay
 from tailfield.io import TableOptions
-from tailfield.io.table import Source
+from tailfield.io.tables.table import Source
 
 NEEDS = ("date", "skin", "air", "covariates")
 AIR_MODELS = ("kriged", "xgboost")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lrsm.support.files import atomic_path, check_writable
+from tailfield.data.calendars import spelled
 from tailfield.data.phrases import counted
 from tailfield.data.projection import written_longitude
 from tailfield.data.variables import EXTREME, MINIMUM
-from tailfield.io.calendars import spelled
-from tailfield.io.outputs import protect
-from tailfield.io.panels import Floats
+from tailfield.io.files.safe_csv import protect
 from tailfield.maxima.running_maxima import Peaks
+from tailfield.series.panels import Floats
 
 _ROWS_AT_ONCE = 200_000
 

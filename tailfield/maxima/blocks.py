@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tailfield.data.calendars import Integers, month_index, month_start
 from tailfield.data.seasons import known_months
-from tailfield.io.calendars import Integers, month_index, month_start
 
 
 def spans(seconds: Integers, calendar: str, seasons: Sequence[str]) -> Iterator[tuple[int, int, slice]]:

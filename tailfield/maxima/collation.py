@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lrsm.support.errors import InputError
-from tailfield.io.calendars import Integers
-from tailfield.io.panels import Request
-from tailfield.maxima.inputs import Input
+from tailfield.data.calendars import Integers
 from tailfield.maxima.running_maxima import Peaks, RunningMaxima, absorb, no_peaks
+from tailfield.series.inputs import Input
+from tailfield.series.panels import Request
 
 
 @dataclass(eq=False)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.calendars import Integers
 from tailfield.data.phrases import counted, listed
-from tailfield.io.calendars import Integers
 from tailfield.maxima.collation import Collation
 from tailfield.maxima.coverage import coverage, step_name
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lrsm.support.errors import InputError
-from tailfield.io.calendars import Integers
-from tailfield.io.layouts import Layout
-from tailfield.io.panels import VALUE, Floats, Request
+from tailfield.data.calendars import Integers
+from tailfield.io.site_layout import Layout
 from tailfield.maxima.blocks import spans
-from tailfield.maxima.cluster import Runner
 from tailfield.maxima.collation import Collation, described
-from tailfield.maxima.inputs import Input, input_name, panels_of
 from tailfield.maxima.running_maxima import TASK_FILES, Holding
+from tailfield.series.cluster import Runner
+from tailfield.series.inputs import Input, input_name, panels_of
+from tailfield.series.panels import VALUE, Floats, Request
 
 _TASK_POINTS = 500_000
 

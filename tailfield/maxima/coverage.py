@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.calendars import DAY, Integers, spelled
 from tailfield.data.phrases import counted
 from tailfield.data.seasons import known_months
-from tailfield.io.calendars import DAY, Integers, spelled
-from tailfield.io.layouts import Layout
-from tailfield.io.panels import VALUE
+from tailfield.io.site_layout import Layout
 from tailfield.maxima.blocks import duration, spans
 from tailfield.maxima.collation import Collation
-from tailfield.maxima.inputs import input_name, panels_of
 from tailfield.maxima.running_maxima import Holding
+from tailfield.series.inputs import input_name, panels_of
+from tailfield.series.panels import VALUE
 
 _MONTH = 30 * DAY
 _COMPARED_AT_ONCE = 2_000_000

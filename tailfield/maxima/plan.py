@@ -10,15 +10,15 @@ from typing import Any
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
-from tailfield.io.columns import matching, role_of
-from tailfield.io.layouts import Box
-from tailfield.io.panels import VALUE, Request
-from tailfield.io.sites import listed_ids
-from tailfield.io.table import Source, Table, TableOptions, check_options, read_table
-from tailfield.maxima.elevation import Terrain
-from tailfield.maxima.inputs import Input, expand, input_name, kind, load_tables
+from tailfield.io.roles import matching, role_of
+from tailfield.io.site_layout import Box
+from tailfield.io.tables.site_lists import listed_ids
+from tailfield.io.tables.table import Source, Table, TableOptions, check_options, read_table
 from tailfield.maxima.positions import station_list_near, without_far_stations
-from tailfield.maxima.variables import settle_rivals, settle_variables, without_unneeded_members
+from tailfield.series.elevation import Terrain
+from tailfield.series.inputs import Input, expand, input_name, kind, load_tables
+from tailfield.series.panels import VALUE, Request
+from tailfield.series.variables import settle_rivals, settle_variables, without_unneeded_members
 
 OUTSIDE_BOX = (
     "no site is inside `box=`; its order is WEST SOUTH EAST NORTH, and longitudes west of 0° are negative"

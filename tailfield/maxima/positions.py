@@ -8,14 +8,14 @@ import pandas as pd
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
-from tailfield.io.daily import site_axes
-from tailfield.io.layouts import DEGREES, Box
-from tailfield.io.panels import VALUE
-from tailfield.io.sites import listed_ids, look_up
-from tailfield.io.table import Table
-from tailfield.io.tidying import axes_of, counts_east
-from tailfield.maxima.inputs import STATION_LIST, kind
+from tailfield.io.site_layout import DEGREES, Box
+from tailfield.io.tables.site_lists import listed_ids, look_up
+from tailfield.io.tables.table import Table
+from tailfield.io.tables.tidying import axes_of, counts_east
 from tailfield.maxima.running_maxima import RunningMaxima
+from tailfield.series.from_tables import site_axes
+from tailfield.series.inputs import STATION_LIST, kind
+from tailfield.series.panels import VALUE
 
 
 def station_list_near(items: list[Any]) -> Path | None:

@@ -12,12 +12,12 @@ from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
 from tailfield.data.seasons import calendar_order, same_months
 from tailfield.data.variables import can_be_negative, minima_warning
-from tailfield.io.columns import matching
-from tailfield.io.flags import notes_and_warnings
-from tailfield.io.screening import suspect_cells
-from tailfield.io.sites import km_per_unit, look_up, site_list
-from tailfield.io.table import Source, Table, TableOptions, read_table
-from tailfield.io.tidying import axes_of, counts_east
+from tailfield.io.roles import matching
+from tailfield.io.tables.flags import notes_and_warnings
+from tailfield.io.tables.site_lists import km_per_unit, look_up, site_list
+from tailfield.io.tables.table import Source, Table, TableOptions, read_table
+from tailfield.io.tables.tidying import axes_of, counts_east
+from tailfield.maxima.screening import suspect_cells
 from tailfield.maxima.sources import AnySource, contents_of
 
 _TOLERABLE_STRETCH = 0.05

@@ -16,18 +16,16 @@ from tqdm import tqdm
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.calendars import DAY
 from tailfield.data.phrases import counted, listed
 from tailfield.data.seasons import chosen_seasons
 from tailfield.data.units import split_unit
 from tailfield.data.variables import looks_like_minimum, minima_warning
-from tailfield.io.archives import Member
-from tailfield.io.calendars import DAY
-from tailfield.io.flags import notes_and_warnings
+from tailfield.io.files.archives import Member
 from tailfield.io.gap_codes import nines_notices, without_nines
-from tailfield.io.panels import VALUE, Floats, discard_notes
-from tailfield.io.table import Source, TableOptions
+from tailfield.io.tables.flags import notes_and_warnings
+from tailfield.io.tables.table import Source, TableOptions
 from tailfield.maxima.block_table import BlockMaxima
-from tailfield.maxima.cluster import Runner, task_runner
 from tailfield.maxima.collation import Collation, described
 from tailfield.maxima.completeness import blank_incomplete, site_warnings
 from tailfield.maxima.covariates import covariates_at_maxima
@@ -35,6 +33,8 @@ from tailfield.maxima.coverage import step_name, time_steps
 from tailfield.maxima.plan import OUTSIDE_BOX, Plan, make_plan
 from tailfield.maxima.positions import counted_east, site_frame
 from tailfield.maxima.running_maxima import RunningMaxima, batches, scan_jobs
+from tailfield.series.cluster import Runner, task_runner
+from tailfield.series.panels import VALUE, Floats, discard_notes
 
 # After so many files on one grid that the box misses, the rest are not worth hours of reading.
 _PATIENCE = 1000

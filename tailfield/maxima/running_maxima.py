@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tailfield.io.archives import Member
-from tailfield.io.calendars import Integers
+from tailfield.data.calendars import Integers
+from tailfield.io.files.archives import Member
 from tailfield.io.gap_codes import Nines
-from tailfield.io.layouts import Layout
-from tailfield.io.panels import VALUE, Floats, Panel, Request, float_type
+from tailfield.io.site_layout import Layout
 from tailfield.maxima.blocks import spans
-from tailfield.maxima.inputs import Input, kind, panels_of
+from tailfield.series.inputs import Input, kind, panels_of
+from tailfield.series.panels import VALUE, Floats, Panel, Request, float_type
 
 Peaks: TypeAlias = NDArray[np.void]
 

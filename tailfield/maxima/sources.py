@@ -13,12 +13,12 @@ from lrsm.support.errors import InputError
 from tailfield.data.projection import written_longitude
 from tailfield.data.seasons import SEASON_FORMS
 from tailfield.data.variables import EXTREME, MINIMUM, looks_like_minimum
-from tailfield.io.archives import unzipped
-from tailfield.io.columns import matching
-from tailfield.io.formats import kind_of
-from tailfield.io.outputs import protect
-from tailfield.io.shapes import NotMaximaError, records_of
-from tailfield.io.table import Source, Table, TableOptions, check_options, read_table
+from tailfield.io.files.archives import unzipped
+from tailfield.io.files.kinds import kind_of
+from tailfield.io.files.safe_csv import protect
+from tailfield.io.roles import matching
+from tailfield.io.tables.long_and_wide import NotMaximaError, records_of
+from tailfield.io.tables.table import Source, Table, TableOptions, check_options, read_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,9 +106,9 @@ def _says_minima(table: Table) -> bool:
 
 def _of_cube(source: AnySource, value: str | None, options: TableOptions) -> Contents:
     # xarray takes longer to import than a table takes to read.
-    from tailfield.io.cubes import stored_maxima
-    from tailfield.io.netcdf import name_of
-    from tailfield.io.panels import Request
+    from tailfield.io.netcdf.opening import name_of
+    from tailfield.series.from_netcdf import stored_maxima
+    from tailfield.series.panels import Request
 
     check_options(options)
     cube = Path(source) if isinstance(source, str | os.PathLike) else source

@@ -14,7 +14,7 @@ from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
 from tailfield.data.seasons import same_months
-from tailfield.io.columns import matching
+from tailfield.io.roles import matching
 from tailfield.model import display
 from tailfield.model.covariates import ELEVATION
 from tailfield.model.season import SeasonFit

@@ -12,7 +12,7 @@ from lrsm import Fit
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.data.maxima import Maxima
-from tailfield.io.screening import suspect_cells
+from tailfield.maxima.screening import suspect_cells
 from tailfield.model.covariates import ELEVATION, column_of, design
 from tailfield.model.settings import stated_climate
 from tailfield.model.trend import Climate, Trend

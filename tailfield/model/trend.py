@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from lrsm.support.arrays import Array, require_count
 from lrsm.support.errors import InputError
 from tailfield.data.phrases import listed
-from tailfield.io.table import Source, read_table
-from tailfield.io.tidying import times
+from tailfield.io.tables.table import Source, read_table
+from tailfield.io.tables.tidying import times
 
 #: "year" or True; "none" or False; a table or a Series of a covariate by year; or None for the job's default.
 TrendSource: TypeAlias = Source | pd.Series | bool | None

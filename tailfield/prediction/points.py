@@ -20,15 +20,15 @@ from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection, wrap_longitude
 from tailfield.data.units import METRES_PER, split_unit
 from tailfield.io import Table, TableOptions, read_table
-from tailfield.io.columns import matching
-from tailfield.io.formats import kind_of
-from tailfield.io.layouts import DEGREES
-from tailfield.io.sites import site_list
-from tailfield.io.table import Source
-from tailfield.io.tidying import axes_of, places, position_name
-from tailfield.maxima.elevation import Terrain
+from tailfield.io.files.kinds import kind_of
+from tailfield.io.roles import matching
+from tailfield.io.site_layout import DEGREES
+from tailfield.io.tables.site_lists import site_list
+from tailfield.io.tables.table import Source
+from tailfield.io.tables.tidying import axes_of, places, position_name
 from tailfield.model.covariates import ELEVATION
 from tailfield.model.season import SeasonFit
+from tailfield.series.elevation import Terrain
 
 _MOST_CELLS = 10_000_000
 _FAR = 0.1  # Of the sites' extent.

@@ -14,7 +14,7 @@ from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import as_given, axis_names
 from tailfield.io import TableOptions
-from tailfield.io.table import Source
+from tailfield.io.tables.table import Source
 from tailfield.model.saved import Analysis
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate

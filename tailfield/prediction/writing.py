@@ -12,8 +12,8 @@ from lrsm.support.arrays import Array
 from lrsm.support.files import atomic_path
 from tailfield.data.axes import as_given, axis_attributes, axis_names
 from tailfield.data.spelling import spelled
-from tailfield.io.folders import netcdf_errors
-from tailfield.io.outputs import protect
+from tailfield.io.files.output_folder import netcdf_errors
+from tailfield.io.files.safe_csv import protect
 from tailfield.prediction.points import Points
 from tailfield.prediction.summaries import Prediction
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable_folder
-from tailfield.io.folders import write_folder
+from tailfield.io.files.output_folder import write_folder
 from tailfield.model.choices import FIGURE_FORMATS
 from tailfield.report.blocks import Explorer, Panels
 from tailfield.report.page import Page

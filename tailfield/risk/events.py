@@ -20,7 +20,7 @@ from lrsm.support.files import atomic_path, check_writable
 from lrsm.support.threads import one_ahead
 from tailfield.data.axes import axis_attributes, axis_names
 from tailfield.data.spelling import spelled
-from tailfield.io.folders import netcdf_errors
+from tailfield.io.files.output_folder import netcdf_errors
 from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
 from tailfield.risk.region import RegionOptions, choose_region

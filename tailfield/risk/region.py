@@ -15,10 +15,10 @@ from tailfield.data.axes import as_given, axis_names
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
 from tailfield.io import TableOptions, read_table
-from tailfield.io.columns import matching
-from tailfield.io.sites import listed_ids
-from tailfield.io.table import Source, Table
-from tailfield.io.tidying import places, position_name
+from tailfield.io.roles import matching
+from tailfield.io.tables.site_lists import listed_ids
+from tailfield.io.tables.table import Source, Table
+from tailfield.io.tables.tidying import places, position_name
 from tailfield.model.season import SeasonFit
 from tailfield.prediction.points import Points, grid_points, listed_points, with_cautions
 from tailfield.risk.areas import areas

@@ -16,7 +16,7 @@ from lrsm.support.files import check_writable_folder
 from nbe.checkpoint import shipped_checkpoints
 from nbe.training.dashboard import log_figure, log_table, open_dashboard
 from nbe.training.entry import hydra_entry
-from tailfield.io.outputs import write_csv
+from tailfield.io.files.safe_csv import write_csv
 from tailfield.studies import figures, tables
 from tailfield.studies.methods import Method, fingerprint, load_estimator, run_method
 from tailfield.studies.scenarios import Scenario, expand, simulate

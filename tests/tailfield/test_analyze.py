@@ -20,7 +20,7 @@ from tailfield.analysis.notices import elevation_warnings, warnings_of
 from tailfield.cli import main
 from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.diagnostics.validation import validate
-from tailfield.io.folders import write_folder
+from tailfield.io.files.output_folder import write_folder
 from tailfield.model.fit_season import fit_season
 from tailfield.model.settings import checked_settings
 from tailfield.model.stages import Stages

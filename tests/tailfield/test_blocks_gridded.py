@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from tailfield import block_maxima, read_maxima, read_seasons
-from tailfield.io import panels
 from tailfield.maxima import running_maxima
+from tailfield.series import panels
 
 LAT, LON = [35.1, 35.2, 35.3], [-106.3, -106.2, -106.1, -106.0]
 

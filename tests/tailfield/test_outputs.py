@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from lrsm.support.files import check_writable
-from tailfield.io.outputs import write_csv
+from tailfield.io.files.safe_csv import write_csv
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):

@@ -12,7 +12,7 @@ from lrsm import InputError
 from lrsm.support.notices import codes
 from tailfield import block_maxima, read_maxima
 from tailfield.io import read_table
-from tailfield.io.providers.catalogue import PROVIDERS
+from tailfield.io.tables.providers.catalogue import PROVIDERS
 
 DAYS = pd.date_range("2020-06-01", "2020-08-31")
 PLACE = {"lon": -3.25, "lat": 52.5, "elev_m": 38}

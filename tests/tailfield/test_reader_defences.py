@@ -16,9 +16,9 @@ from lrsm import InputError
 from lrsm.support.notices import codes
 from tailfield import block_maxima, read_maxima, read_seasons
 from tailfield.data.seasons import chosen_seasons
-from tailfield.io import archives
-from tailfield.io.angles import parse_angle
+from tailfield.io.files import archives
 from tailfield.io.gap_codes import Nines, without_nines
+from tailfield.io.tables.angles import parse_angle
 
 DAYS = pd.date_range("2019-01-01", "2021-12-31")
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailfield import read_maxima
-from tailfield.io.numbers import parse_number
-from tailfield.io.outputs import write_csv
+from tailfield.io.files.safe_csv import write_csv
+from tailfield.io.tables.numbers import parse_number
 
 seeded = settings(derandomize=True, deadline=None, max_examples=25, database=None)
 site_ids = st.text("0NAé=+-@'\",;|# .", min_size=1, max_size=6).filter(lambda text: text == text.strip())

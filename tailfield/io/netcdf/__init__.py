@@ -1,0 +1,1 @@
+"""NetCDF, Zarr, GRIB and xarray objects, read by the CF conventions."""

@@ -1,0 +1,274 @@
+"""The providers that are recognised. The first that fits a file is taken."""
+
+from dataclasses import replace
+
+from tailfield.io.tables.providers.declaration import NUMBER, Flag, Provider, StationList, Variable
+
+GHCN_ELEMENTS = (
+    Variable(r"TM(AX|IN)|TAVG|TOBS|ADPT|AWBT|M[NX]PN|MDT[NX]|S[NX]\d\d", "°C", per=10),
+    Variable(r"PRCP|EVAP|MDEV|MDPR|THIC|WES[DF]", "mm", per=10),
+    Variable(r"SNOW|SNWD", "mm", per=1),
+    Variable(r"AWND|WSF[125GIM]", "m/s", per=10),
+    Variable(r"AS[LT]P", "hPa", per=10),
+    Variable(r"RH(AV|MN|MX)|PSUN|AC[MS][CH]", "%", per=1),
+)
+_GHCN_ID = r"[A-Z]{2}[\w-]{9}"
+_GHCN_LIST = (r".+", "ghcnd-stations.txt")
+_FAILED = "that failed a quality check"
+_ACCUMULATED = "accumulated over several days"
+_LON, _LAT, _HEIGHT = (f"(?P<{group}>{NUMBER})" for group in ("lon", "lat", "elev_m"))
+
+GSOD = Provider(
+    "NOAA's GSOD",
+    columns=("STATION", "DATE", "(MAX|MIN|TEMP|DEWP|WDSP)_ATTRIBUTES|FRSHTT"),
+    variables=(
+        Variable("TEMP|DEWP|MAX|MIN", "°F", gaps=(9999.9,)),
+        Variable("PRCP", "in", gaps=(99.99,)),
+        Variable("SNDP", "in", gaps=(999.9,)),
+        Variable("WDSP|MXSPD|GUST", "knots", gaps=(999.9,)),
+        Variable("VISIB", "miles", gaps=(999.9,)),
+        Variable("SLP", "hPa", gaps=(9999.9,)),
+        Variable("STP", gaps=(999.9, 9999.9)),
+    ),
+    flags=(Flag("{}_ATTRIBUTES", "H|I", "from days with incomplete reports of rain"),),
+    bookkeeping="FRSHTT",
+)
+
+# An order is in metric or US units, as its user chose, and the file does not say which.
+GHCN_ORDER = Provider(
+    "GHCN-Daily from Climate Data Online, in the units that were ordered",
+    columns=("STATION", "DATE", "(TM(AX|IN)|TAVG|PRCP|SNOW|SNWD)(_ATTRIBUTES)?"),
+    evidence=rf"(?m)(^|,)(GHCND:)?{_GHCN_ID}(,|$)",
+    variables=(Variable("TM(AX|IN)|TAVG", "°C", per=10, beyond=150),),
+    flags=(Flag("{}_ATTRIBUTES", r"[^,]*,\s*[A-Z].*", _FAILED),),
+    beside=_GHCN_LIST,
+)
+
+GHCN_CSV = replace(
+    GHCN_ORDER,
+    name="GHCN-Daily's CSV",
+    columns=("STATION", "DATE", r"[A-Z\d]{4}_ATTRIBUTES|TM(AX|IN)|PRCP"),
+    # The archive's own order of columns, or its padded whole numbers.
+    evidence=rf"(?mi)^STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,\w+,\w+[_ ]ATTR.*\n{_GHCN_ID},"
+    rf"|^(?=(.*,)?{_GHCN_ID}(,|$))(.*,)? +-?\d+(,|$)",
+    variables=GHCN_ELEMENTS,
+)
+
+GHCN_BY_STATION = Provider(
+    "GHCN-Daily by station or year",
+    columns=("ID", "DATE", "ELEMENT", "DATA_VALUE", "Q_FLAG"),
+    stacked=("ID", "DATE", "ELEMENT", "DATA_VALUE", "Q_FLAG"),
+    variables=GHCN_ELEMENTS,
+    flags=(Flag("{} Q_FLAG", r"\S", _FAILED),),
+    beside=_GHCN_LIST,
+)
+
+GHCN_BY_STATION_BARE = replace(
+    GHCN_BY_STATION,
+    columns=(),
+    evidence=rf"^ *{_GHCN_ID}, *\d{{8}}, *[A-Z][A-Z\d*]{{3}}, *-?\d+(,|$)",
+    header=("ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG", "OBS_TIME"),
+)
+
+USGS = Provider(
+    "USGS's RDB",
+    columns=("agency_cd", "site_no"),
+    strip=r"^\d+_(?=\d{5})",
+    skip=r"\d+s",
+    roles={"lon": "dec_long_va", "lat": "dec_lat_va", "elev_m": "alt_va"},
+    variables=(Variable("peak_va|00060(_00003)?", "ft³/s"), Variable("alt_va|(ag_)?gage_ht|00065.*", "ft")),
+    flags=(Flag("{}_cd", r"P\b.*", "that are provisional", kept=True),),
+    bookkeeping=r".*_cd|peak_tm|ag_tm|year_last_pk",
+    gap_words=r"Ice|Eqp|Ssn|Dis|Bkw|Mnt|Rat|Fld|Dry|Pr|Tst|\*\*\*",
+    trace_words="ZFL",
+)
+
+USGS_PEAKS = replace(
+    USGS,
+    name="USGS's annual peaks",
+    columns=("site_no", "peak_dt", "peak_va"),
+    roles={"date": "peak_dt"},
+    # An unknown day or month is written 00.
+    repairs=(("peak_dt", "-00", "-01"),),
+    flags=(
+        Flag("peak_cd", r".*\b[37AO]\b.*", "from a dam failure or outside the systematic record"),
+        Flag("peak_cd", r".*\b[4568C]\b.*", "marked as regulated, urbanised or only a bound", kept=True),
+    ),
+    value="peak_va",
+    year="Oct-Sep",
+)
+
+ECAD = Provider(
+    "ECA&D",
+    columns=("SOUID|STAID", "DATE", r"Q_\w\w"),
+    station=r"STAID:\s*(\d+)\)",
+    variables=(
+        Variable("T[XNG]", "°C", per=10),
+        Variable("RR", "mm", per=10),
+        Variable("F[GX]", "m/s", per=10),
+        Variable("PP", "hPa", per=10),
+        Variable("SS", "h", per=10),
+        Variable("SD", "cm", per=1),
+        Variable("HU", "%", per=1),
+    ),
+    flags=(Flag("Q_{}", r"[19]([.,]0*)?", "flagged as suspect or missing"),),
+    bookkeeping="SOUID",
+    beside=(r".+", "stations.txt"),
+)
+
+DWD = Provider(
+    "DWD's Climate Data Center",
+    columns=("STATIONS_ID", "MESS_DATUM"),
+    roles={"site": "STATIONS_ID", "date": "MESS_DATUM"},
+    repairs=(("MESS_DATUM", r"^(\d{8})(\d\d(?:\d\d)?)$", r"\1T\2"),),
+    variables=(
+        Variable("T[XNMG]K|TT_TU|T[TXN]_10", "°C"),
+        Variable("RSK|RS|R1|RWS_10", "mm"),
+        Variable("FX|FM|F|FX_10|FX_911", "m/s"),
+        Variable("SHK?_TAG", "cm"),
+    ),
+    # QN says which checks a record has been through, and not whether a value failed.
+    bookkeeping=r"QN(_\d+)?|eor",
+    beside=(r"produkt_.*_(\d{5})\.txt", r"Metadaten_Geographie_\1.txt"),
+)
+
+KNMI = Provider(
+    "KNMI",
+    columns=(r"#?\s*STN", "YYYYMMDD"),
+    strip=r"^#\s*",
+    roles={"hour": "HH?"},
+    variables=(
+        Variable("T[XNGD]?|T10N", "°C", per=10),
+        Variable("RHX?", "mm", per=10, trace=-1),
+        Variable("RD|EV24", "mm", per=10),
+        Variable("F[GHFX]|FH[XN]|FXX|FHVEC", "m/s", per=10),
+        Variable("P[GXN]?", "hPa", per=10),
+        Variable("SQ|DR", "h", per=10, trace=-1),
+    ),
+    position=rf"(?m)^#?\s*(?P<site>\d+):?\s+{_LON}\s+{_LAT}\s+{_HEIGHT}",
+)
+
+CANADA = Provider(
+    "Environment Canada",
+    columns=(r"Date/Time( \(\w+\))?", "Year", "Month", "Day", "Climate ID|.* Flag"),
+    roles={"site": "Climate ID", "hour": r"Time( \(\w+\))?"},
+    flags=(
+        Flag("{} Flag", "A|F", _ACCUMULATED),
+        Flag("{} Flag", "C|L|M|N|Y", "flagged as uncertain or missing"),
+    ),
+    bookkeeping="Data Quality|Flag",
+    trace_words=r"<\d+",  # A gust too weak to report.
+    station=r"Climate Identifier (\w+)",
+    position=rf"Latitude {_LAT}\s+Longitude {_LON}(?:\s+Elevation {_HEIGHT})?",
+)
+
+_BOM_DAYS = r"Period over which .*|Days of accumulation .*"
+BOM = Provider(
+    "Australia's Bureau of Meteorology",
+    columns=("Product code", "(Bureau of Meteorology )?station number"),
+    roles={"site": ".*station number"},
+    flags=(
+        Flag(_BOM_DAYS, r"0*([2-9]|[1-9]\d+)([.,]0*)?", _ACCUMULATED),
+        Flag("Quality", "N", "that have not completed quality control", kept=True),
+    ),
+    beside=(r"(.*)_Data\.csv", r"\1_Note.txt"),
+)
+
+ACIS = Provider(
+    "ACIS",
+    columns=("Date", "(Max|Min|Avg)Temperature"),
+    evidence=r"(?m)^Date,.*(Max|Min|Avg)Temperature.*\n\d{4}-\d\d-\d\d(,(M|T|S|-?\d+(\.\d+)?A?))+$",
+    variables=(
+        Variable("(Max|Min)Temperature", "°F", per=1),
+        Variable("Precipitation|Snow(fall|Depth)", "in"),
+    ),
+    # S is a day whose amount is in a later total, which is marked A.
+    gap_words=r"M|S|[\d.]+A|TA",
+    trace_words="T",
+)
+
+DAYMET = Provider(
+    "Daymet",
+    columns=("year", "yday"),
+    evidence="Latitude: ",
+    position=rf"(?s)Latitude:\s*{_LAT}\s+Longitude:\s*{_LON}(?:.*?Elevation:\s*{_HEIGHT})?",
+)
+
+POWER = Provider(
+    "NASA POWER",
+    columns=("YEAR", "DOY|DY"),
+    evidence="-END HEADER-",
+    roles={"hour": "HR"},
+    legend=r"(?m)^(?P<column>[A-Z][A-Z\d_]+)\s.*\((?P<unit>[^()]+)\)\s*$",
+    position=rf"(?si)latitude\s+{_LAT}\s+longitude\s+{_LON}(?:.*?region = {_HEIGHT} meters)?",
+)
+
+OPEN_METEO = Provider(
+    "Open-Meteo",
+    columns=("time",),
+    evidence="(?i)latitude,longitude,elevation,utc_offset_seconds",
+    position=rf"(?m)^(?:(?P<site>\d+) )?{_LAT} {_LON} (?:{_HEIGHT}|NaN) -?\d+ [A-Za-z]",
+    position_key="location_id",
+    bookkeeping="location_id",
+)
+
+EARTH_ENGINE = Provider(
+    "Google Earth Engine",
+    columns=("system:index", r"\.geo"),
+    bookkeeping="system:.*",
+)
+
+# It has no header and nothing else to go by, so the user must name the columns of the date.
+CLIMDEX = Provider(
+    "Climdex",
+    columns=("1", "2", "3", "4", "5", "6"),
+    evidence=rf"^1,2,3,4,5,6\n[12]\d{{3}},\d\d?,\d\d?(,{NUMBER}){{3}}$",
+    variables=(Variable("4", "mm"), Variable("5|6", "°C")),
+)
+
+PROVIDERS = (
+    GSOD,
+    GHCN_CSV,
+    GHCN_ORDER,
+    GHCN_BY_STATION,
+    GHCN_BY_STATION_BARE,
+    USGS_PEAKS,
+    USGS,
+    ECAD,
+    DWD,
+    KNMI,
+    CANADA,
+    BOM,
+    ACIS,
+    DAYMET,
+    POWER,
+    OPEN_METEO,
+    EARTH_ENGINE,
+    CLIMDEX,
+)
+
+_GHCN_STATION = (
+    rf"(?P<site>{_GHCN_ID}) +(?P<lat>-?\d+\.\d{{4}}) +(?P<lon>-?\d+\.\d{{4}}) +(?P<elev_m>-?\d+\.\d)(?!\S)"
+)
+_DMS = r"[-+]?\d+:\d\d:\d\d"
+_BOM_NOTE = (
+    rf"(?s)station number:\s*(?P<site>\d+).*?Latitude \([^)]*\):\s*{_LAT}.*?Longitude \([^)]*\):\s*{_LON}"
+    rf"(?:.*?sea level \(metres\):\s*{_HEIGHT})?"
+)
+STATION_LISTS = (
+    StationList(rf"\A\s*{_GHCN_STATION}", rf"(?m)^ *{_GHCN_STATION}", strict=True),
+    StationList(
+        r"(?m)^STAID, *STANAME *,CN, *LAT, *LON, *HGHT",
+        rf"(?m)^ *(?P<site>\d+),.*, *(?P<lat>{_DMS}), *(?P<lon>{_DMS}), *(?P<elev_m>-?\d*)",
+    ),
+    # A station that moved has a line for each place, and the last is its latest.
+    StationList(
+        r"\AStations_id;Stationshoehe;Geogr\.Breite;Geogr\.Laenge",
+        rf"(?m)^ *(?P<site>\d+); *{_HEIGHT}; *{_LAT}; *{_LON};",
+    ),
+    StationList(
+        r"\AStations_id von_datum bis_datum Stationshoehe geoBreite geoLaenge",
+        rf"(?m)^ *0*(?P<site>\d+) +\d{{8}} +\d{{8}} +{_HEIGHT} +{_LAT} +{_LON}",
+    ),
+    StationList(r"Bureau of Meteorology station number:|Notes for Daily .* Data", _BOM_NOTE),
+)

@@ -1,0 +1,56 @@
+"""Providers' lists of stations, given as a table of sites or found beside a download."""
+
+import re
+from functools import lru_cache
+
+import pandas as pd
+
+from lrsm.support.errors import InputError
+from tailfield.io.files.archives import File, Member, contents, neighbour
+from tailfield.io.tables.delimited import decode
+from tailfield.io.tables.providers.catalogue import STATION_LISTS
+
+_COLUMNS = ["site", "lat", "lon", "elev_m"]
+
+
+def entries(pattern: str, text: str) -> pd.DataFrame:
+    """Site, lat, lon and elev_m as text, by line number. Of several entries for a site, the last counts."""
+    rows, line, counted_to = {}, 1, 0
+    for match in re.finditer(pattern, text):
+        line += text.count("\n", counted_to, match.start())
+        counted_to = match.start()
+        rows[line] = match.groupdict()
+    frame = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS, dtype=object)
+    return frame.where(frame.notna(), "").drop_duplicates("site", keep="last")
+
+
+def station_list(text: str) -> pd.DataFrame | None:
+    """The stations, if `text` is a known list of them."""
+    head = "\n".join(text[:4000].splitlines())
+    for known in STATION_LISTS:
+        if re.search(known.marker, head):
+            lines = text.splitlines()
+            for number, line in enumerate(lines if known.strict else (), 1):
+                if line.strip() and not re.match(known.entry, line):
+                    raise InputError(f"line {number} is not a station as the others are; remove it")
+            return entries(known.entry, "\n".join(lines))
+    return None
+
+
+def stations_beside(file: File, rule: tuple[str, str]) -> tuple[File, pd.DataFrame] | None:
+    """The list that lies beside `file`, where a provider's `beside` says, and its stations."""
+    match = re.fullmatch(rule[0], file.name)
+    if not (match and (listing := neighbour(file, match.expand(rule[1])))):
+        return None
+    changed = (listing.archive if isinstance(listing, Member) else listing).stat().st_mtime_ns
+    try:
+        stations = _read(listing, changed)
+    except InputError as error:
+        raise InputError(f"{listing.name}, beside it: {error}") from None
+    return None if stations is None else (listing, stations)
+
+
+# Thousands of files share one long list.
+@lru_cache(maxsize=1)
+def _read(listing: File, changed: int) -> pd.DataFrame | None:
+    return station_list(decode(contents(listing), None, []))

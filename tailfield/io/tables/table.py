@@ -1,0 +1,321 @@
+"""One table, from any source, whose columns are parsed on request."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import filterfalse, islice
+from pathlib import Path
+from typing import Any, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from lrsm.support.errors import InputError
+from lrsm.support.notices import Notice
+from tailfield.data.phrases import counted, listed
+from tailfield.data.units import split_unit
+from tailfield.io.files.archives import Member, unzipped
+from tailfield.io.files.safe_csv import unprotect
+from tailfield.io.gap_codes import is_code, without_nines
+from tailfield.io.roles import is_row_names, matching, role_of
+from tailfield.io.tables import dates, flags, numbers
+from tailfield.io.tables.angles import parse_angle
+from tailfield.io.tables.header import as_text
+from tailfield.io.tables.loading import load_cells
+from tailfield.io.tables.providers.declaration import Provider, Variable
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_MARKS = ("point", "comma")
+_PRECIPITATION = re.compile(r"prcp|precip|rain|snow|pcpn|ppt", re.IGNORECASE)
+
+
+class TableOptions(TypedDict, total=False):
+    """What settles an ambiguous file. Every call that reads a table takes these keywords."""
+
+    columns: Mapping[str, str]
+    missing: Sequence[str | float]
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+
+
+@dataclass(eq=False)
+class Table:
+    """Unparsed `cells`, indexed by row number in the file. `notes` grows as columns are parsed.
+
+    Every parser works on a column's distinct cells, which keeps long tables fast.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    roles: dict[str, str]
+    separator: str | None
+    options: TableOptions
+    notes: list[str]
+    provider: Provider | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    _distinct_cache: dict[str, tuple[np.ndarray, list[Any]]] = field(default_factory=dict, repr=False)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def attributed_notes(self) -> list[Notice]:
+        """The notes with this table's name, for when several tables are read."""
+        return [Notice.of(note).prefixed(f"In {self.name}: ") for note in self.notes]
+
+    def rows(self, kept: np.ndarray) -> "Table":
+        return replace(self, cells=self.cells[kept], notes=list(self.notes), _distinct_cache={})
+
+    def column(self, wanted: str, option: str) -> str:
+        """The column that a user means by `wanted`, given to `option`, as messages spell that."""
+        found = matching(wanted, self.cells.columns)
+        if len(found) != 1:
+            raise self.error(f"{option} {wanted!r} matches no single column among {self.listing()}")
+        return found[0]
+
+    def listing(self) -> str:
+        return listed(map(repr, self.cells.columns), 15)
+
+    def measurements(self) -> list[str]:
+        """The columns that have no role, and hold numbers in at least half of their distinct entries."""
+        free = [name for name in self.cells if name not in self.roles.values() and not role_of(name)]
+        if "x" not in self.roles:
+            free += [
+                name for name in self.cells if name in ("x", "y", "Y") and name not in self.roles.values()
+            ]
+        free = [name for name in free if name not in self._declared and not is_row_names(name)]
+        numeric = list(filter(self.is_numeric, free))
+        return [name for name in numeric if name not in self._unknown_flags] or numeric
+
+    def is_numeric(self, column: str) -> bool:
+        present = list(islice(filterfalse(self._gap_test(column), self._distinct(column)[1]), 1000))
+        count = sum(any(numbers.parse_number(cell, mark) is not None for mark in _MARKS) for cell in present)
+        return 0 < len(present) <= 2 * count
+
+    def text(self, column: str) -> pd.Series:
+        """Text as typed, without surrounding space. `NA` is text too; an empty cell is ''."""
+        codes, cells = self._distinct(column)
+        return self._spread(
+            column, np.array([unprotect(as_text(cell)) for cell in cells], dtype=object), codes
+        )
+
+    def numbers(self, column: str, *, sentinels: bool = True, alone: bool = True) -> pd.Series:
+        """Floats in the column's unit, NaN where missing or rejected by a provider's flag.
+
+        Turn `sentinels` off where -99.9 is a real value, as in a longitude; and `alone` off where the
+        column is one of many that hold one variable, whose runs of nines are judged together.
+        """
+        codes, cells = self._distinct(column)
+        values, variable = self._stored_numbers(column), self._variable(column)
+        if sentinels:
+            values[is_code(values, [*self._sentinels, *(variable.gaps if variable else ())])] = np.nan
+        counts = np.bincount(codes, minlength=len(cells))
+        coded = [index for index in np.flatnonzero(np.isnan(values)) if cells[index] != ""]
+        if coded:
+            found = listed(
+                f"{as_text(cells[index])!r} in {counted(counts[index], 'cell')}" for index in coded
+            )
+            self.note(Notice("gap_codes", f"Read as missing in column {column!r}: {found}."))
+        if variable and variable.trace is not None and (values == variable.trace).any():
+            values[values == variable.trace] = 0
+            self._note_traces(column)
+        if variable and variable.per and variable.per > 1:
+            values /= variable.per
+            self.note(Notice("units_converted", f"{column} was converted from tenths to {variable.unit}."))
+        spread = self._spread(column, values, codes)
+        return spread if column in self.roles.values() or not sentinels else self._screened(spread, alone)
+
+    def _stored_numbers(self, column: str) -> np.ndarray:
+        """The number in each distinct cell."""
+        decimal, trace = self._decimal(column), self._special_words(column)[1]
+        axis = next((axis for axis in ("lon", "lat") if self.roles.get(axis) == column), None)
+
+        def parse(cell: Any) -> float | None:
+            if (number := numbers.parse_number(cell, decimal)) is not None:
+                return number
+            if axis:
+                return parse_angle(cell, axis)
+            if trace and isinstance(cell, str) and trace.fullmatch(cell):
+                self._note_traces(column)
+                return 0.0
+            return None
+
+        remedy = "correct it, or pass `missing=` with it if it marks a gap"
+        return np.array(self._parse(column, parse, f"a number; {remedy}"), dtype=float)
+
+    def _note_traces(self, column: str) -> None:
+        self.note(Notice("traces", f"Traces in column {column!r} were read as 0."))
+
+    def _screened(self, values: pd.Series, alone: bool) -> pd.Series:
+        """Measurements without what flags reject, or what is plainly a code."""
+        column, names, notices = str(values.name), self.cells.columns, list[str]()
+        if self.provider:
+            values, notices = flags.apply_flags(values, self.provider, names, self.text)
+        unknown = [
+            name for name in self._unknown_flags if name != column and set(self._distinct(name)[1]) - {""}
+        ]
+        if unknown and (unheeded := flags.concerning(unknown, column, names)):
+            notices.append(flags.not_applied(unheeded))
+        if alone:
+            cleaned, nines = without_nines(values.to_numpy(), f"column {column!r}")
+            values, notices = pd.Series(cleaned, values.index, name=column), notices + nines
+        for notice in notices:
+            self.note(notice)
+        return values
+
+    def dates(self, column: str) -> pd.Series:
+        """Dates with their clock times, NaT where missing."""
+        codes, cells = self._distinct(column)
+        order = self.options.get("date_order") or dates.evident_order(cells)
+        if order is None and (unclear := dates.two_way_dates(cells)):
+            raise self._cell_error(
+                column,
+                unclear[0],
+                "could be day or month first; pass `date_order='dmy'` or `date_order='mdy'`",
+            )
+        expected = f"a date{f' in the order {order}' if order else ''}; write it as in 2020-07-31"
+        parsed = self._parse(column, lambda cell: dates.parse_date(cell, order or "dmy"), expected)
+        return self._spread(column, pd.DatetimeIndex(parsed, dtype="datetime64[us]").to_numpy(), codes)
+
+    def unit(self, column: str) -> str | None:
+        """The unit in a column's name, such as '°C' for `tmax_c` or `Tmax (degC)`."""
+        variable = self._variable(column)
+        return (variable and variable.unit) or split_unit(column)[1] or self.units.get(column)
+
+    def _variable(self, column: str) -> Variable | None:
+        """The provider's account of a column, unless its values show that it is in another unit."""
+        variable = self.provider.variable(column) if self.provider else None
+        if variable and variable.per:
+            parsed = (
+                numbers.parse_number(cell, mark) for cell in self._distinct(column)[1] for mark in _MARKS
+            )
+            found = np.array([number for number in parsed if number is not None])
+            found = found[~is_code(found, self._sentinels)]
+            if (found % 1).any() or np.abs(found).max(initial=0) < variable.beyond:
+                return None
+        return variable
+
+    @cached_property
+    def _declared(self) -> set[str]:
+        return flags.declared_columns(self.provider, self.cells.columns) if self.provider else set()
+
+    @cached_property
+    def _unknown_flags(self) -> list[str]:
+        return [name for name in flags.flag_columns(self.cells.columns) if name not in self._declared]
+
+    def _distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
+        """Each row's index into the column's distinct cells, and those cells, trimmed; '' if absent."""
+        if column not in self._distinct_cache:
+            codes, distinct = pd.factorize(self.cells[column], use_na_sentinel=False)
+            cells = [
+                as_text(cell) if isinstance(cell, str) or pd.isna(cell) else cell
+                for cell in distinct.tolist()
+            ]
+            self._distinct_cache[column] = codes, cells
+        return self._distinct_cache[column]
+
+    def _spread(self, column: str, distinct: np.ndarray, codes: np.ndarray) -> pd.Series:
+        return pd.Series(distinct[codes], index=self.cells.index, name=column)
+
+    def _parse(self, column: str, parse: Callable[[Any], Any], expected: str) -> list[Any]:
+        parsed, is_gap = [], self._gap_test(column)
+        for cell in self._distinct(column)[1]:
+            missing = is_gap(cell)
+            parsed.append(None if missing else parse(cell))
+            if parsed[-1] is None and not missing:
+                raise self._cell_error(column, cell, f"is not {expected}")
+        return parsed
+
+    def _cell_error(self, column: str, cell: Any, problem: str) -> InputError:
+        codes, cells = self._distinct(column)
+        row = self.cells.index[np.argmax(codes == cells.index(cell))]
+        return self.error(f"{str(cell)[:60]!r} in column {column!r} {problem}", row)
+
+    def _gap_test(self, column: str) -> Callable[[Any], bool]:
+        words, own = self._missing_words, self._special_words(column)[0]
+        return lambda cell: (
+            isinstance(cell, str) and bool(cell.casefold() in words or (own and own.fullmatch(cell)))
+        )
+
+    def _special_words(self, column: str) -> tuple[re.Pattern[str] | None, re.Pattern[str] | None]:
+        """Patterns for a gap and for a trace: the provider's, or those that rain gauges have everywhere."""
+        gap, trace = ("M", "[Tt](?:[Rr](?:ace)?)?") if _PRECIPITATION.search(column) else (None, None)
+        if self.provider:
+            gap, trace = self.provider.gap_words or gap, self.provider.trace_words or trace
+        return re.compile(gap) if gap else None, re.compile(trace) if trace else None
+
+    def _decimal(self, column: str) -> str:
+        cells = self._distinct(column)[1]
+        if decimal := self.options.get("decimal") or numbers.evident_decimal(cells):
+            return decimal
+        unclear = numbers.two_way_numbers(cells)
+        if not unclear:
+            return "point"
+        others = (self._distinct(name)[1] for name in self.cells if name != self.roles.get("site"))
+        evidence = {numbers.evident_decimal(other) for other in others} - {None}
+        # Semicolons are the habit of countries that write 1.234 for a thousand and more.
+        if not evidence and self.separator != ";" and not any("," in cell for cell in unclear):
+            return "point"
+        if len(evidence) != 1:
+            raise self._cell_error(
+                column, unclear[0], "can be read two ways; pass `decimal='point'` or `decimal='comma'`"
+            )
+        return str(evidence.pop())
+
+    @cached_property
+    def _missing_words(self) -> frozenset[str]:
+        return numbers.MISSING_WORDS | {
+            str(code).strip().casefold() for code in self.options.get("missing", ())
+        }
+
+    @cached_property
+    def _sentinels(self) -> list[float]:
+        given = (numbers.parse_number(code, "point") for code in self.options.get("missing", ()))
+        return [*numbers.MISSING_NUMBERS, *(code for code in given if code is not None)]
+
+
+def read_table(source: Source | Member, **options: Unpack[TableOptions]) -> Table:
+    """Open a CSV, TSV, xlsx or Parquet file, or a DataFrame, and recognise its columns.
+
+    >>> read_table(pd.DataFrame({"Station": ["A"], "Yr": [2001], "tmax": [31.5]})).roles
+    {'site': 'Station', 'year': 'Yr'}
+    """
+    check_options(options)
+    file = source if isinstance(source, pd.DataFrame | Member) else _only_file(Path(source))
+    name = "the DataFrame" if isinstance(file, pd.DataFrame) else str(file)
+    notes: list[str] = []
+    try:
+        sheet, encoding, chosen = options.get("sheet"), options.get("encoding"), options.get("columns", {})
+        cells = load_cells(file, sheet=sheet, encoding=encoding, columns=chosen, notes=notes)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory; split it, or save it as NetCDF") from None
+    return Table(name, cells.frame, cells.roles, cells.separator, options, notes, cells.provider, cells.units)
+
+
+def _only_file(path: Path) -> Path | Member:
+    members = unzipped(path)
+    if members is not None and len(members) != 1:
+        names = listed((member.inner for member in members), 3)
+        raise InputError(f"{path}: one table is needed here, but this zip holds {names}; unpack it")
+    return members[0] if members else path
+
+
+def check_options(options: TableOptions) -> None:
+    if unknown := options.keys() - TableOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {listed(sorted(unknown))}")
+    if isinstance(options.get("missing"), str | int | float):
+        raise TypeError("missing takes a list of codes")
+    if options.get("decimal") not in (None, "point", "comma"):
+        raise InputError(f"decimal is 'point' or 'comma', not {options['decimal']!r}")
+    if options.get("date_order") not in (None, "dmy", "mdy"):
+        raise InputError(f"date_order is 'dmy' or 'mdy', not {options['date_order']!r}")

@@ -1,0 +1,4 @@
+from .days import Days as Days
+from .days import daily_values as daily_values
+from .opening import open_series as open_series
+from .series import Series as Series
