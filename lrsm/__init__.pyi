@@ -11,6 +11,7 @@ from .gaussian.sites import grid_sites as grid_sites
 from .gaussian.sites import uniform_sites as uniform_sites
 from .gaussian.two_scale import TwoScale as TwoScale
 from .parameters import Parameter as Parameter
+from .posterior import Posterior as Posterior
 from .priors import Priors as Priors
 from .ranks import rank_transform as rank_transform
 from .ranks import tied_share as tied_share

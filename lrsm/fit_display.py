@@ -1,65 +1,29 @@
-"""A fit of the dependence as a table and as charts."""
+"""A fit of the dependence as charts."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
-from scipy.special import ndtr, ndtri
 
-from lrsm.charts.chart import BLUE, GREY, INK, RED, SKY, Axis, Band, Bars, Chart, Line, Mark, Points
-from lrsm.charts.notebook import html
+from lrsm.charts.chart import BLUE, GREY, Axis, Band, Bars, Chart, Line, Mark, Points
+from lrsm.posterior_display import density_chart
 from lrsm.support.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lrsm.fit import Fit
 
 _CURVE_DRAWS, _CURVE_POINTS = 60, 80
 
 
-def fit_table(fit: "Fit") -> "pd.DataFrame":
-    import pandas as pd
-
-    rows = {
-        name: {"median": median, "lower": lower, "upper": upper} | fit.diagnostics.get(name, {})
-        for name, (lower, median, upper) in fit.summary().items()
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
-
-
-def fit_html(fit: "Fit") -> str:
-    title = f"{fit.method} fit of {fit.n_sites:,} sites and {fit.n_times:,} replicates"
-    return html(
-        f"{title}, with {fit.widest_level:.0%} intervals", fit_table(fit), [fit.verdict], fit.warnings
-    )
-
-
 def posterior_chart(fit: "Fit", name: str, unit: str = "") -> Chart:
-    """One parameter's density: from its draws, or else between its stored quantiles."""
-    if name not in fit.parameters:
-        raise InputError(f"this fit has no {name!r}; it estimates {', '.join(fit.parameters)}")
-    row, (lower, median, upper) = fit.rows[name], fit.summary()[name]
-    if name in fit.draws:
-        draws = row.unwrapped(fit.draws[name].reshape(-1))
-        counts, edges = np.histogram(draws, 30, tuple(np.quantile(draws, [0.002, 0.998])))
-        shares, part = counts / len(draws), ""
-    else:
-        scores = np.linspace(ndtri(fit.levels[0]), ndtri(fit.levels[-1]), 25)
-        edges, shares = np.interp(scores, ndtri(fit.levels), fit.quantiles[name]), np.diff(ndtr(scores))
-        part = f" (its middle {fit.levels[-1] - fit.levels[0]:.0%})"
-    widths = np.diff(edges)
-    density = np.divide(shares, widths, out=np.zeros_like(widths), where=widths > 0)
-    marks: list[Mark] = [
-        Bars(edges[:-1] + widths / 2, density, colour=SKY, width=widths),
-        Line([lower, upper], [0, 0], f"{fit.widest_level:.0%} interval", INK, width=5),
-        Points([median], [0], "Median", RED, 8),
-    ]
-    if name == "alpha":
-        marks.append(Line([0.5, 0.5], [0, density.max()], "Asymptotic dependence above 0.5", GREY, "dot"))
-    label = row.label + (f" ({unit})" if unit and row.is_length else "")
-    x_axis = Axis(label, row.bounds if name == "alpha" else (None, None))
-    return Chart(f"The posterior of {row.label}{part}", x_axis, Axis("Density"), marks)
+    """One parameter's density. That of α spans its whole range, and marks where the class changes."""
+    chart = density_chart(fit, name, unit)
+    if name != "alpha":
+        return chart
+    peak = max(np.max(mark.y) for mark in chart.marks if isinstance(mark, Bars))
+    boundary = Line([0.5, 0.5], [0, peak], "Asymptotic dependence above 0.5", GREY, "dot")
+    return replace(chart, x=replace(chart.x, limits=fit.rows[name].bounds), marks=[*chart.marks, boundary])
 
 
 def correlation_chart(fit: "Fit", unit: str = "") -> Chart:
