@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from likelihood.gev.censoring import Sides
 from likelihood.gev.empirical_bayes import Solution
+from likelihood.gev.low_outliers import HEAVY_SHAPE
 from likelihood.gev.sitewise import SHAPE_LIMITS
 from likelihood.gev.skewness import is_positive_skewed
 from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice, codes
 
-_SHORT_RECORD = 10
+SHORT_RECORD = 10
 _MOST_NAMED = 5
 _FEW_NEGATIVES = 0.005
 _FAR_BEYOND = 0.25  # Of the span of the covariate in the record.
@@ -37,8 +39,8 @@ def data_notices(
         columns = ", ".join(map(str, np.flatnonzero(flat)))
         text = f"Covariates without effect, being the same at every site: {columns}."
         notices.append(Notice("gev_flat_covariates", text, option="covariates"))
-    if np.median(counts[counts > 0]) < _SHORT_RECORD:
-        text = f"Most records have under {_SHORT_RECORD} values, so long return levels are unreliable."
+    if np.median(counts[counts > 0]) < SHORT_RECORD:
+        text = f"Most records have under {SHORT_RECORD} values, so long return levels are unreliable."
         notices.append(Notice("gev_short_records", text))
     return notices
 
@@ -86,6 +88,12 @@ def fit_notices(solution: Solution) -> list[str]:
             "so that their long return levels are unreliable; look for capped or faulty values: {sites}."
         )
         notices.append(Notice("gev_shape_at_limit", text, sites=extreme))
+    if len(heavy := np.flatnonzero((shape > HEAVY_SHAPE) & (shape <= SHAPE_LIMITS[1]))):
+        text = (
+            f"Sites whose tail is very heavy (GEV shape above {HEAVY_SHAPE:g}), so that their long return "
+            "levels lie far beyond their records; go by the intervals there: {sites}."
+        )
+        notices.append(Notice("gev_heavy_tail", text, sites=heavy))
     if (share := solution.mode.error_sd / np.exp(np.median(log_scale))) > 0.5:
         text = (
             f"The measurement error's sd is {share:.0%} of the typical GEV scale, and return levels leave it "
@@ -95,7 +103,7 @@ def fit_notices(solution: Solution) -> list[str]:
     return notices
 
 
-def notes(positive: bool, n_sites: int) -> list[str]:
+def notes(positive: bool, n_sites: int, censored: Sides | None, low_outlier_limit: Array | None) -> list[str]:
     found: list[str] = []
     if positive:
         text = (
@@ -103,6 +111,20 @@ def notes(positive: bool, n_sites: int) -> list[str]:
             "measurement error, and never go below 0."
         )
         found.append(Notice("gev_positive", text, option="positive"))
+    if censored is not None:
+        text = (
+            f"Values known only to lie beyond a bound, {np.count_nonzero(censored):,} in all, are fitted as "
+            "censored, and so there is no measurement error. Sites: {sites}."
+        )
+        found.append(Notice("gev_censored", text, sites=np.flatnonzero(censored.any(axis=0))))
+    if low_outlier_limit is not None:
+        text = (
+            "Unusually low years are censored, so that they do not bend the upper tail "
+            "(`low_outliers=False` fits them as they are). Sites: {sites}."
+        )
+        found.append(
+            Notice("gev_low_outliers", text, np.flatnonzero(low_outlier_limit), option="low_outliers")
+        )
     if n_sites == 1:
         text = "The margins rest on one site's record. Dependence, and other places, need more sites."
         found.append(Notice("gev_single_site", text))

@@ -3,9 +3,13 @@
 X = μ + σ (exp(ξ w) − 1) / ξ. The support has no edge in w. Everything broadcasts and is twice differentiable.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
+# Beyond these Gumbel levels, a probability is 0 or 1 in double precision.
+_GUMBEL_RANGE = (-12.0, 36.0)
 # Below this |ξ| a series replaces the division by ξ, whose second derivative would lose its digits.
 NEAR_GUMBEL = 1e-5
 
@@ -30,6 +34,14 @@ def to_gumbel(z: Tensor, shape: Tensor) -> Tensor:
         return w
     x = shape * z.clamp(-1e3, 1e3)  # Further out the series diverges, and the probability is 0 or 1 anyway.
     return torch.where(small, z * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))), w)
+
+
+def log_distribution(y: Tensor, loc: Tensor, log_scale: Tensor, shape: Tensor) -> Tensor:
+    """log Pr(X ≤ y). Outside the support it is constant, so that its derivatives are 0 there."""
+    z = (y - loc) * torch.exp(-log_scale)
+    lowest, highest = (from_gumbel(shape.new_tensor(w), shape.detach()) for w in _GUMBEL_RANGE)
+    inside = -torch.exp(-to_gumbel(torch.where((z > lowest) & (z < highest), z, 0.0), shape))
+    return torch.where(z >= highest, 0.0, torch.where(z <= lowest, -math.exp(-_GUMBEL_RANGE[0]), inside))
 
 
 def chance_below_zero(loc: Tensor, scale: Tensor, shape: Tensor) -> Tensor:

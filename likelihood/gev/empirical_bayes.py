@@ -10,7 +10,8 @@ from likelihood.gev.field_mode import ErrorPrior, Mode, find_mode
 from likelihood.gev.field_model import COEFFICIENT_SDS, FieldModel
 from likelihood.gev.hyperparameters import Blocks
 from likelihood.gev.prior import Covariance
-from likelihood.gev.sitewise import pseudo_data
+from likelihood.gev.score_tables import ScoreTable
+from likelihood.gev.sitewise import PseudoData, pseudo_data
 from lrsm.support.arrays import Array
 
 # In units of the typical scale.
@@ -75,14 +76,10 @@ def solve(model: FieldModel, measurement_error: bool, max_iterations: int) -> So
 
     for remaining, tolerance in zip(reversed(range(len(_TOLERANCES))), _TOLERANCES, strict=True):
         model.use(covariances)
-        mode = find_mode(
-            values, link, model.priors, mode, error_prior, tolerance=tolerance, max_iterations=max_iterations
-        )
+        mode = find_mode(model, mode, error_prior, tolerance=tolerance, max_iterations=max_iterations)
         if not remaining or blocks is None:
             continue
-        # Cut off at 0, one record can hardly tell location from scale, and would say nothing of either field.
-        held = np.array([each.variance for each in covariances]) if link.truncated else None
-        own = pseudo_data(values[:, observed], mode.fields[:, observed], mode.error_sd, link, held)
+        own = _own_estimates(model, mode, covariances)
         for k, typical_sd in enumerate(typical_sds):
             noise = blocks.noise_covariance(own.sd[k], own.influence[k])
             covariances[k], found[k] = blocks.estimate(
@@ -94,6 +91,23 @@ def solve(model: FieldModel, measurement_error: bool, max_iterations: int) -> So
             error_prior = usual_error._replace(precision=max(1.0, repeats))
 
     return Solution(mode, *_described(model, mode.fields, blocks), all(found))
+
+
+def _own_estimates(model: FieldModel, mode: Mode, covariances: list[Covariance]) -> PseudoData:
+    """At the sites that have values."""
+    observed, sides, in_cells = model.observed, None, None
+    if model.sides is not None:
+        sides = model.sides[:, observed]
+        in_cells = np.asarray(ScoreTable(model, mode.fields, mode.error_sd).censored_information())[observed]
+    # Cut off at 0 or censored, one record can hardly tell location from scale, so the other fields are held.
+    held = (
+        np.array([each.variance for each in covariances])
+        if model.link.truncated or sides is not None
+        else None
+    )
+    return pseudo_data(
+        model.values[:, observed], mode.fields[:, observed], mode.error_sd, model.link, held, sides, in_cells
+    )
 
 
 def _described(

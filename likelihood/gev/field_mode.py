@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from likelihood.gev.field_link import Link
+from likelihood.gev.field_model import FieldModel
 from likelihood.gev.precision import PosteriorPrecision
 from likelihood.gev.prior import FieldPrior
 from likelihood.gev.sitewise import derivatives, log_likelihood
@@ -50,24 +51,20 @@ def _positive_blocks(curvature: Array, fields: Array, link: Link) -> Array:
     return (axes * np.abs(sizes)[:, None]) @ axes.mT / units
 
 
-def _uphill(
-    values: Array, link: Link, priors: list[FieldPrior], mode: Mode, step: Array, height: float
-) -> Array | None:
+def _uphill(model: FieldModel, mode: Mode, step: Array, height: float) -> Array | None:
     """The fields after as much of the step as does not lower the posterior."""
-    logarithms = step[:2] if link.positive else step[1]
+    logarithms = step[:2] if model.link.positive else step[1]
     step = step / max(1.0, np.abs(logarithms).max(), 2 * np.abs(step[2]).max())
     for halvings in range(30):
         trial = mode.fields + step / 2**halvings
-        reached = log_likelihood(values, trial, mode.error_sd, link).sum() - _penalty(priors, trial)
-        if reached >= height - _SLACK * values.size:
+        reached = log_likelihood(model.values, trial, mode.error_sd, model.link, model.sides).sum()
+        if reached - _penalty(model.priors, trial) >= height - _SLACK * model.values.size:
             return trial
     return None
 
 
 def find_mode(
-    values: Array,
-    link: Link,
-    priors: list[FieldPrior],
+    model: FieldModel,
     start: Mode,
     error_prior: ErrorPrior | None,
     *,
@@ -75,17 +72,18 @@ def find_mode(
     max_iterations: int,
 ) -> Mode:
     """Without an `error_prior`, the error's sd stays as it starts."""
+    values, link, priors = model.values, model.link, model.priors
     mode = Mode(start.fields, start.error_sd)
     reach, last_move = _LONGEST_ERROR_STEP, 0.0
     for _ in range(max_iterations):
-        value, gradient, curvature = derivatives(values, mode.fields, mode.error_sd, link)
+        value, gradient, curvature = derivatives(values, mode.fields, mode.error_sd, link, model.sides)
         if not np.isfinite(curvature).all():
             break
         precision = PosteriorPrecision(priors, _positive_blocks(curvature, mode.fields, link))
         slope = gradient[: len(priors)] - _prior_pull(priors, mode.fields)
         step = precision.solve(slope)
         decrement = np.vdot(slope, step) / values.shape[1]
-        fields = _uphill(values, link, priors, mode, step, value.sum() - _penalty(priors, mode.fields))
+        fields = _uphill(model, mode, step, value.sum() - _penalty(priors, mode.fields))
         if fields is None:
             break
         error_sd, settled = mode.error_sd, decrement < tolerance

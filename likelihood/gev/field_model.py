@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from likelihood.gev.censoring import Sides
 from likelihood.gev.field_link import Link
 from likelihood.gev.prior import Covariance, FieldPrior, vecchia_conditionals
 from likelihood.gev.zeros import ZeroShares
@@ -32,6 +33,7 @@ def varied_sites(values: Array) -> NDArray[np.bool_]:
 class FieldModel:
     """`values` (T, n) are standardised by `link`, with NaN for all that the GEV law is not fitted to.
 
+    Where `sides` is not 0, a value is only a bound.
     `sites` have an extent of 1, and `design` (n, 1 + p) has an intercept and standardised covariates.
     """
 
@@ -43,6 +45,7 @@ class FieldModel:
         positive: bool,
         trend_model: str | None,
         trend: Array | None,
+        sides: Sides | None = None,
     ) -> None:
         self._corner, self.length = sites.min(axis=0), extent(sites) if len(sites) > 1 else 1.0
         self.flat = np.ptp(covariates, axis=0) == 0
@@ -54,6 +57,7 @@ class FieldModel:
         values, share = np.where(zeros, np.nan, kept), self.zeros.shares() if self.zeros else None
         self.link = Link.suited_to(values[:, varied_sites(values)], positive, trend_model, trend, share)
         self.values = self.link.standardised("loc", values)
+        self.sides = None if sides is None else np.where(np.isnan(values), 0, sides).astype(np.int8)
         self.observed = ~np.isnan(values).all(axis=0)
         self.covariances: list[Covariance] = []
         self.priors: list[FieldPrior] = []

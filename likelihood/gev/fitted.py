@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from likelihood.gev import cautions, display
+from likelihood.gev.censoring import BELOW, Sides
 from likelihood.gev.field_draws import draw_fields
 from likelihood.gev.field_model import FieldModel
 from likelihood.gev.goodness import anderson_darling
-from likelihood.gev.margins import GevMargins
+from likelihood.gev.low_outliers import with_low_outliers
+from likelihood.gev.margins import EDGE, GevMargins
 from likelihood.gev.new_places import carry, kriging_errors, site_at
 from likelihood.gev.prior import Covariance
 from likelihood.gev.records import Records, Years, resampled_years, simulated_batches
-from lrsm import Fit
+from lrsm import Fit, rank_transform
 from lrsm.support.archive import read_archive, write_archive
 from lrsm.support.arrays import Array, Seed, as_array, as_sites, require_draws
 from lrsm.support.errors import InputError
@@ -29,9 +31,11 @@ if TYPE_CHECKING:
 
 AnyGevFit = TypeVar("AnyGevFit", bound="GevFit")
 
-FORMAT_VERSION = 2
+# Format 3 adds censored values.
+FORMAT_VERSION = 3
 DRAWS = 400
 _KIND = "GEV fit"
+_CENSORING = ("censored", "low_outlier_limit")
 _INTERVALS = {
     "resampled_years": "from resampled years",
     "dependence": "from records simulated with the fitted dependence",
@@ -75,6 +79,8 @@ class GevFit(GevMargins):
     For each of "loc", "log_scale", "shape" and any "slope", `hyperparameters` holds its variance, range (in
     the sites' unit), smoothness and nugget, and `coefficients` its intercept and a slope for each covariate.
     `excluded` (T, n) marks the values of `maxima` that the fit left out, and `trend` (T,) is the covariate.
+    `censored` (T, n) marks the bounds that it was given. It also censored the positive values below a site's
+    `low_outlier_limit` (n,), which is 0 where there are none. Either is None if it would mark nothing.
 
     >>> import likelihood
     >>> rng = np.random.default_rng(0)
@@ -94,11 +100,19 @@ class GevFit(GevMargins):
     warnings: list[str]
     trend: Array | None = None
     interval_method: str = "resampled_years"
+    censored: Sides | None = None
+    low_outlier_limit: Array | None = None
 
     @property
     def notes(self) -> list[str]:
         """What the fit chose to do, where nothing is amiss."""
-        return cautions.notes(self.positive, len(self.loc))
+        return cautions.notes(self.positive, len(self.loc), self.censored, self.low_outlier_limit)
+
+    @property
+    def censored_cells(self) -> NDArray[np.bool_]:
+        """(T, n): the values that the fit censored, whether they were given as bounds or are low outliers."""
+        sides = with_low_outliers(self._kept, self.censored, self.low_outlier_limit)[1]
+        return np.zeros(self.maxima.shape, bool) if sides is None else sides != 0
 
     def climate_warnings(self, trend: float | None) -> list[str]:
         """A warning if this value of the covariate lies well beyond the record; otherwise none."""
@@ -141,10 +155,27 @@ class GevFit(GevMargins):
         """Anderson–Darling p-values (n,) for "this site's record follows a GEV law, up to the error".
 
         They allow for estimated parameters and for rounding. Zeros and the trend are taken out first.
-        NaN at a site with under 8 values in the fit.
+        NaN at a site with under 8 values in the fit, or with censored ones.
         """
         values = np.where(self.positive & (self._kept == 0), np.nan, self._kept)
+        values[:, self.censored_cells.any(axis=0)] = np.nan
         return anderson_darling(values, self, self.trend, require_draws(draws), seed)
+
+    def uniform_record(self, seed: Seed = 0) -> Array:
+        """The fitted values (T, n) on the uniform scale, through each year's own margins.
+
+        Bounds are spread at random over the chance beyond them. Low outliers are spread in their own order.
+        """
+        values, sides = with_low_outliers(self._kept, self.censored, self.low_outlier_limit)
+        u = self.to_uniform(values, self.trend, seed)
+        if sides is None:
+            return u
+        places = np.random.default_rng(seed).random(u.shape)
+        if (outliers := self._kept < values).any():
+            places[outliers] = rank_transform(np.where(outliers, self._kept, np.nan), seed=seed)[outliers]
+        lowest = self._zero_share * outliers
+        spread = np.where(sides == BELOW, lowest + (u - lowest) * places, 1 - (1 - u) * places)
+        return np.where(sides == 0, u, spread).clip(EDGE, 1 - EDGE)
 
     def to_pandas(self, periods: Any = (10, 100), trend: float | None = None) -> "pd.DataFrame":
         """A row for each site: its position, its parameters, and return levels with 95% intervals."""
@@ -169,7 +200,9 @@ class GevFit(GevMargins):
 
     def stored(self) -> dict[str, Any]:
         """The plain values and arrays from which `restored` makes this fit again."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        content = {item.name: getattr(self, item.name) for item in fields(self)}
+        # Joint fits are never censored, and so keep their format.
+        return {name: part for name, part in content.items() if part is not None or name not in _CENSORING}
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> Self:
@@ -191,8 +224,9 @@ class GevFit(GevMargins):
     @cached_property
     def field_model(self) -> FieldModel:
         """The standardised data, link and priors that this fit is the mode of."""
+        values, sides = with_low_outliers(self._kept, self.censored, self.low_outlier_limit)
         model = FieldModel(
-            self._kept, self.sites, self.covariates, self.positive, self.trend_model, self.trend
+            values, self.sites, self.covariates, self.positive, self.trend_model, self.trend, sides
         )
         model.use_hyperparameters(self.hyperparameters)
         return model

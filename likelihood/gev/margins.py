@@ -11,7 +11,8 @@ from likelihood.gev.with_error import cdf_with_error, quantile_with_error
 from lrsm.support.arrays import Array, Seed, as_array
 from lrsm.support.errors import InputError
 
-_EDGE = 1e-15
+#: Values on the uniform scale stay this far from 0 and 1.
+EDGE = 1e-15
 _MATCHED_LEVELS = (-2.22, 9.21)
 _PLACES_AT_ONCE = 512
 _BY_PLACE = ("loc", "scale", "shape", "slope", "zero_share")
@@ -60,7 +61,7 @@ class GevMargins:
             raise InputError(f"the return period must be finite and longer than 1; got {wrong[0]:g}")
         chance = 1 / periods.reshape(periods.shape + (1,) * np.ndim(self.loc)) / (1 - self._zero_share)
         change = self._change(trend)
-        beyond = chance.clip(max=1 - _EDGE) * (1 - self._cut_off(change))
+        beyond = chance.clip(max=1 - EDGE) * (1 - self._cut_off(change))
         levels = self._moved(self._at_gumbel(-np.log(-np.log1p(-beyond))), change)
         return self._floored(levels, chance >= 1)
 
@@ -130,7 +131,7 @@ class GevMargins:
         if self.positive and (given <= 0).any():
             spread = np.random.default_rng(seed).random(u.shape)
             u = np.where(given > 0, u, np.where(given < 0, 0.0, u * spread))
-        return u.clip(_EDGE, 1 - _EDGE)
+        return u.clip(EDGE, 1 - EDGE)
 
     def from_uniform(self, u: Any, trend: Any = None) -> Array:
         """The quantiles of Y at probabilities (..., n): the inverse of `to_uniform`. NaN stays NaN."""
@@ -139,7 +140,7 @@ class GevMargins:
             raise InputError(f"u must lie between 0 and 1; got {np.nanmin(u):g} to {np.nanmax(u):g}")
         change = self._change(trend, u)
         cut = self._cut_off(change)
-        above = (cut + (1 - cut) * (u - self._zero_share) / (1 - self._zero_share)).clip(_EDGE, 1 - _EDGE)
+        above = (cut + (1 - cut) * (u - self._zero_share) / (1 - self._zero_share)).clip(EDGE, 1 - EDGE)
         if self.error_sd:
             y = quantile_with_error(above, self.loc, self.scale, self.shape, self.error_sd)
         else:

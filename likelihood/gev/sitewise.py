@@ -1,6 +1,7 @@
 """The log-likelihood of each site's record, and its derivatives by autograd.
 
 `fields` is (k, n), as a `Link` defines them. An `error_sd` of 0 switches the measurement error off.
+`sides` marks censored values, which need it off.
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from likelihood.gev.distribution import above_zero, chance_below_zero, from_gumbel, log_density
+from likelihood.gev.censoring import ABOVE, BELOW, Sides
+from likelihood.gev.distribution import (
+    above_zero,
+    chance_below_zero,
+    from_gumbel,
+    log_density,
+    log_distribution,
+)
 from likelihood.gev.error_density import log_density_with_error
 from likelihood.gev.field_link import Link
 from lrsm.support.arrays import Array
@@ -41,29 +49,56 @@ def _chunks(rows: int, n: int) -> Iterator[slice]:
     return (slice(first, first + width) for first in range(0, n, width))
 
 
-def _cell_terms(y: Tensor, parameters: list[Tensor], link: Link) -> Tensor:
-    """Log densities, 0 at gaps. A parameter after the fields is the log of the error's sd."""
+def _cell_terms(y: Tensor, parameters: list[Tensor], link: Link, sides: Tensor | None) -> Tensor:
+    """Log likelihoods, 0 at gaps. A parameter after the fields is the log of the error's sd."""
     loc, log_scale, shape = link.cells(parameters)
     gaps = y.isnan()
-    given = torch.where(gaps, loc.detach(), y), loc, log_scale, shape
+    inexact = gaps if sides is None else gaps | (sides != 0)
+    given = torch.where(inexact, loc.detach(), y), loc, log_scale, shape
     has_error = len(parameters) > len(link.names)
     terms = log_density_with_error(*given, parameters[-1]) if has_error else log_density(*given)
+    if sides is not None:
+        terms = _with_censored(terms, y, sides, (loc, log_scale, shape), link.truncated)
     if link.truncated:
         terms = terms - torch.log1p(-chance_below_zero(loc, log_scale.exp(), shape))
     return terms * ~gaps
 
 
-def _site_terms(y: Tensor, parameters: list[Tensor], link: Link, part: slice) -> Tensor:
+def _with_censored(
+    terms: Tensor, y: Tensor, sides: Tensor, law: tuple[Tensor, ...], truncated: bool
+) -> Tensor:
+    """`terms`, with the log chance of lying beyond the bound in each censored cell."""
+    cells = sides.nonzero(as_tuple=True)
+    loc, log_scale, shape = (part.expand(y.shape)[cells] for part in law)
+    is_above = sides[cells] == ABOVE
+    below = log_distribution(y[cells], loc, log_scale, shape)
+    # The branch that is not taken gets a harmless number, or its derivative would spoil the other's.
+    above = torch.log(-torch.expm1(torch.where(is_above, below, -1.0)))
+    if truncated:
+        negative = log_distribution(torch.zeros_like(loc), loc, log_scale, shape)
+        below = below + torch.log(-torch.expm1((negative - below).clamp(-700, -1e-12)))
+    return terms.index_put(cells, torch.where(is_above, above, below))
+
+
+def _site_terms(y: Tensor, parameters: list[Tensor], link: Link, part: slice, sides: Sides | None) -> Tensor:
     excess = parameters[2] - parameters[2].clamp(*SHAPE_LIMITS)
     # Differentiating abs() twice would make torch import its compiler, which takes seconds.
-    terms = _cell_terms(y, parameters, link).sum(dim=0) - _WALL * (excess * excess.detach().sign()) ** 3
+    wall = _WALL * (excess * excess.detach().sign()) ** 3
+    terms = _cell_terms(y, parameters, link, _sides_of(sides, part)).sum(dim=0) - wall
     if link.zero_share is None:
         return terms
     # What the GEV law has below 0 shows as zeros, so the count of zeros speaks against its having more.
     loc, log_scale, shape = link.central(parameters)
     share = torch.tensor(link.zero_share[part])
     below = torch.maximum(chance_below_zero(loc, log_scale.exp(), shape), share)
-    return terms + (~y.isnan()).sum(dim=0) * (share / (1 - share) * below.log() + torch.log1p(-below))
+    counts = (~y.isnan()).sum(dim=0)
+    if sides is not None:  # Where the low values are censored, the law makes no claim about them.
+        counts = counts * torch.from_numpy((sides[:, part] != BELOW).all(axis=0))
+    return terms + counts * (share / (1 - share) * below.log() + torch.log1p(-below))
+
+
+def _sides_of(sides: Sides | None, part: slice) -> Tensor | None:
+    return torch.from_numpy(sides[:, part]) if sides is not None and sides[:, part].any() else None
 
 
 def _parameters(fields: Array, error_sd: float) -> Tensor:
@@ -72,16 +107,18 @@ def _parameters(fields: Array, error_sd: float) -> Tensor:
     )
 
 
-def log_likelihood(values: Array, fields: Array, error_sd: float, link: Link = _PLAIN) -> Array:
+def log_likelihood(
+    values: Array, fields: Array, error_sd: float, link: Link = _PLAIN, sides: Sides | None = None
+) -> Array:
     """(n,); not finite where a value lies outside the support."""
     y, point = torch.from_numpy(values), _parameters(fields, error_sd)
-    parts = [_site_terms(y[:, part], list(point[:, part]), link, part) for part in _chunks(*y.shape)]
+    parts = [_site_terms(y[:, part], list(point[:, part]), link, part, sides) for part in _chunks(*y.shape)]
     return torch.cat(parts).numpy()
 
 
 @torch.enable_grad()
 def derivatives(
-    values: Array, fields: Array, error_sd: float, link: Link = _PLAIN
+    values: Array, fields: Array, error_sd: float, link: Link = _PLAIN, sides: Sides | None = None
 ) -> tuple[Array, Array, Array]:
     """The log-likelihood (n,), its gradient (k, n) and minus its Hessian (k, k, n). The error comes last."""
     y, point = torch.from_numpy(values), _parameters(fields, error_sd)
@@ -89,7 +126,7 @@ def derivatives(
     value, gradient, curvature = np.empty(n), np.empty((k, n)), np.empty((k, k, n))
     for part in _chunks(*y.shape):
         leaves = [row.clone().requires_grad_() for row in point[:, part]]
-        terms = _site_terms(y[:, part], leaves, link, part)
+        terms = _site_terms(y[:, part], leaves, link, part, sides)
         # Sites share no parameter here, so one pass over their sum differentiates them all.
         slopes = torch.autograd.grad(terms.sum(), leaves, create_graph=True)
         value[part], gradient[:, part] = terms.detach().numpy(), torch.stack(slopes).detach().numpy()
@@ -100,13 +137,15 @@ def derivatives(
 
 
 @torch.enable_grad()
-def cell_scores(values: Array, fields: Array, error_sd: float, link: Link = _PLAIN) -> Array:
+def cell_scores(
+    values: Array, fields: Array, error_sd: float, link: Link = _PLAIN, sides: Sides | None = None
+) -> Array:
     """Each cell's gradient in the fields, (k, rows, n)."""
     y, point, k = torch.from_numpy(values), _parameters(fields, error_sd), len(fields)
     scores = np.empty((k, *y.shape))
     for part in _chunks(*y.shape):
         leaves = [row.expand(len(y), -1).clone().requires_grad_() for row in point[:k, part]]
-        terms = _cell_terms(y[:, part], [*leaves, *point[k:, part]], link)
+        terms = _cell_terms(y[:, part], [*leaves, *point[k:, part]], link, _sides_of(sides, part))
         scores[..., part] = torch.stack(torch.autograd.grad(terms.sum(), leaves)).numpy()
     return scores
 
@@ -145,25 +184,39 @@ def sensitivities(observed: np.ndarray, fields: Array, link: Link) -> Array:
     return np.ascontiguousarray((torch.stack(rows).numpy() * observed).transpose(3, 2, 0, 1))
 
 
-def record_information(fields: Array, error_sd: float, link: Link, by_field: Array) -> Array:
-    """Fisher's information (n, k, k) in each site's record, given its `sensitivities`."""
-    weighted = (
-        expected_information(central_parameters(fields, link), error_sd, link.truncated)[:, None] @ by_field
-    )
+def record_information(
+    fields: Array, error_sd: float, link: Link, by_field: Array, in_cells: Array | None = None
+) -> Array:
+    """Fisher's information (n, k, k) in each site's record, given its `sensitivities`.
+
+    `in_cells` (n, T, 3, 3) is the information in each cell, where censoring makes the cells differ.
+    """
+    if in_cells is None:
+        in_cells = expected_information(central_parameters(fields, link), error_sd, link.truncated)[:, None]
+    weighted = in_cells @ by_field
     flat = (len(by_field), -1, len(fields))
     return by_field.reshape(flat).mT @ weighted.reshape(flat)
 
 
 def pseudo_data(
-    values: Array, fields: Array, error_sd: float, link: Link, prior_variances: Array | None = None
+    values: Array,
+    fields: Array,
+    error_sd: float,
+    link: Link,
+    prior_variances: Array | None = None,
+    sides: Sides | None = None,
+    in_cells: Array | None = None,
 ) -> PseudoData:
     """Every site must have a value.
 
     With `prior_variances` (k,), each field is estimated with the others held that near their mode.
     """
     observed, k = ~np.isnan(values), len(fields)
-    counts, scores = observed.sum(axis=0), cell_scores(values, fields, error_sd, link)
-    information = record_information(fields, error_sd, link, sensitivities(observed, fields, link))
+    counts = observed.sum(axis=0)
+    scores = cell_scores(values, fields, error_sd, link, sides)
+    information = record_information(fields, error_sd, link, sensitivities(observed, fields, link), in_cells)
+    if sides is not None:  # A record of bounds alone cannot tell location, scale and shape apart.
+        information += 1e-6 * np.eye(k) * (1 + information)
     # A record that saw one value of the covariate says nothing about the slope.
     information[:, 3:, 3:] = information[:, 3:, 3:] * (1 + 1e-6) + 1e-6
     holds = np.zeros((k, k)) if prior_variances is None else (1 - np.eye(k)) / prior_variances

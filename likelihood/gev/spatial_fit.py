@@ -6,10 +6,12 @@ import numpy as np
 
 from likelihood.gev.bad_values import gross_faults, stuck_sites
 from likelihood.gev.cautions import data_notices, fit_notices, negative_notices
-from likelihood.gev.empirical_bayes import solve
+from likelihood.gev.censoring import Sides, as_sides, exact_values
+from likelihood.gev.empirical_bayes import Solution, solve
 from likelihood.gev.field_link import TREND_MODELS
 from likelihood.gev.field_model import FieldModel, varied_sites
 from likelihood.gev.fitted import DRAWS, GevFit, as_covariates, as_members, require_interval_options
+from likelihood.gev.low_outliers import low_outlier_limits, raised_limits, with_low_outliers
 from likelihood.gev.skewness import is_positive_skewed
 from lrsm import Fit
 from lrsm.support.arrays import Array, Seed, as_array, as_fields, require_count
@@ -29,6 +31,8 @@ def fit_gev(
     positive: bool | None = None,
     measurement_error: bool = True,
     exclude_faults: bool = True,
+    censored: Any = None,
+    low_outliers: bool = True,
     max_iterations: int = 60,
     draws: int = DRAWS,
     seed: Seed = 0,
@@ -48,6 +52,10 @@ def fit_gev(
     with zeros as a point mass; by default they are recognised. `exclude_faults` leaves out, with a warning,
     values far beyond any plausible tail. `max_iterations` limits the Newton steps in each of three rounds.
 
+    `censored` (T, n) is −1 where the value lies somewhere below the number in `maxima`, 1 where it lies
+    above, and 0 where it is exact. Censored data have no measurement error. In positive data, `low_outliers`
+    also censors drought years, as flood practice does, so that they do not bend the upper tail.
+
     >>> rng, years = np.random.default_rng(0), np.arange(1981, 2021)
     >>> maxima = rng.gumbel(30, 2, (40, 25)) + 0.1 * (years[:, None] - 2020)
     >>> gev = fit_gev(maxima, rng.random((25, 2)), trend=years)
@@ -58,20 +66,40 @@ def fit_gev(
     table = as_covariates(covariates, len(points))
     require_count("max_iterations", max_iterations)
     require_interval_options(dependence, draws)
-    varied_sites(given)
+    sides = as_sides(censored, given)
+    varied_sites(exact_values(given, sides))
     doubts = negative_notices(given) if positive is None else []
     positive = is_positive_skewed(given) if positive is None else bool(positive)
     # A gauge that was always dry is not stuck.
     stuck = stuck_sites(given) & ~(positive & (given == 0).any(axis=0))
+    if sides is not None:
+        stuck &= ~sides.any(axis=0)
     kept = np.where(stuck, np.nan, given)
-    faults = gross_faults(kept, points, positive) if exclude_faults else np.zeros(kept.shape, bool)
+    faults = (
+        gross_faults(exact_values(kept, sides), points, positive)
+        if exclude_faults
+        else np.zeros(kept.shape, bool)
+    )
     kept[faults] = np.nan
     if positive:
-        _require_no_negatives(kept)
+        _require_no_negatives(kept, sides)
     covariate = _as_trend(trend, trend_model, kept)
 
-    model = FieldModel(kept, points, table, positive, None if covariate is None else trend_model, covariate)
-    solution = solve(model, measurement_error and not positive, max_iterations)
+    def solved(limits: Array | None) -> tuple[FieldModel, Solution]:
+        values, all_sides = with_low_outliers(kept, sides, limits)
+        followed = None if covariate is None else trend_model
+        model = FieldModel(values, points, table, positive, followed, covariate, all_sides)
+        return model, solve(model, measurement_error and not positive and sides is None, max_iterations)
+
+    censors_droughts = positive and low_outliers
+    limits = low_outlier_limits(kept, sides) if censors_droughts else None
+    model, solution = solved(limits)
+    if (
+        censors_droughts
+        and (raised := raised_limits(limits, kept, sides, solution.mode.fields[2])) is not None
+    ):
+        limits = raised
+        model, solution = solved(limits)
     fit = GevFit(
         **as_members(model.link.to_parameters(solution.mode.fields)),
         error_sd=model.link.unit * solution.mode.error_sd,
@@ -84,6 +112,8 @@ def fit_gev(
         maxima=given.copy(),
         excluded=np.isnan(kept) & ~np.isnan(given),
         trend=covariate,
+        censored=sides,
+        low_outlier_limit=limits,
         hyperparameters=solution.hyperparameters,
         coefficients=solution.coefficients,
         converged=solution.mode.converged and solution.covariances_converged,
@@ -94,7 +124,12 @@ def fit_gev(
     return fit.with_intervals(dependence, draws=draws, seed=seed)
 
 
-def _require_no_negatives(values: Array) -> None:
+def _require_no_negatives(values: Array, sides: Sides | None) -> None:
+    if sides is not None and ((values == 0) & (sides != 0)).any():
+        row, site = np.argwhere((values == 0) & (sides != 0))[0]
+        raise InputError(
+            f"positive data cannot have a bound of 0 (row {row}, site {site}); give 0 itself, or a gap"
+        )
     if (values < 0).any():
         row, site = np.argwhere(values < 0)[0]
         raise InputError(

@@ -77,7 +77,9 @@ def fit_joint(
     """
     _check_options(nu, nugget, start, chains, draws, warmup, neighbors)
     options = {"trend_model": trend_model, "positive": positive, "exclude_faults": exclude_faults}
-    gev = fit_gev(maxima, sites, covariates, trend=trend, measurement_error=False, **options)  # type: ignore[arg-type]
+    gev = fit_gev(
+        maxima, sites, covariates, trend=trend, measurement_error=False, low_outliers=False, **options
+    )  # type: ignore[arg-type]
     return refit_jointly(
         gev,
         nu=nu,
@@ -177,6 +179,11 @@ def joint_density(gev: GevFit, nu: float | str, nugget: bool, neighbors: int) ->
     if len(fields.kept) < 2:
         raise InputError(
             "a joint fit needs at least 2 sites with data; for one site, the GEV fit alone serves"
+        )
+    if gev.field_model.sides is not None:
+        raise InputError(
+            "some values are censored, as those of a dry river are, and the joint fit has no model for "
+            "that; fit the margins and the dependence separately, as the neural method does"
         )
     if (
         gev.zero_share is not None

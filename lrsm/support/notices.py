@@ -106,4 +106,5 @@ def _plain(labels: Iterable[Any]) -> tuple[Label, ...]:
 
 
 def _listed(labels: tuple[Label, ...]) -> str:
-    return ", ".join(map(str, labels[:_MOST_LISTED])) + (", …" if len(labels) > _MOST_LISTED else "")
+    rest = len(labels) - _MOST_LISTED
+    return ", ".join(map(str, labels[:_MOST_LISTED])) + (f" and {rest:,} more" if rest > 0 else "")
