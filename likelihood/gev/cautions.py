@@ -82,6 +82,18 @@ def fit_notices(solution: Solution) -> list[str]:
     if not solution.covariances_converged:
         text = "The search for the GEV fields' covariances did not converge; the smoothing may be off."
         notices.append(Notice("gev_covariances_not_converged", text))
+    notices += shape_notices(shape)
+    if (share := solution.mode.error_sd / np.exp(np.median(log_scale))) > 0.5:
+        text = (
+            f"The measurement error's sd is {share:.0%} of the typical GEV scale, and return levels leave it "
+            "out. If the instruments are better than that, compare with `measurement_error=False`."
+        )
+        notices.append(Notice("gev_large_error", text, option="measurement_error"))
+    return notices
+
+
+def shape_notices(shape: Array) -> list[str]:
+    notices: list[str] = []
     if len(extreme := np.flatnonzero(shape != shape.clip(*SHAPE_LIMITS))):
         text = (
             f"Sites whose GEV shape is held back near {SHAPE_LIMITS[0]:g} or {SHAPE_LIMITS[1]:g}, "
@@ -94,12 +106,6 @@ def fit_notices(solution: Solution) -> list[str]:
             "levels lie far beyond their records; go by the intervals there: {sites}."
         )
         notices.append(Notice("gev_heavy_tail", text, sites=heavy))
-    if (share := solution.mode.error_sd / np.exp(np.median(log_scale))) > 0.5:
-        text = (
-            f"The measurement error's sd is {share:.0%} of the typical GEV scale, and return levels leave it "
-            "out. If the instruments are better than that, compare with `measurement_error=False`."
-        )
-        notices.append(Notice("gev_large_error", text, option="measurement_error"))
     return notices
 
 

@@ -25,6 +25,7 @@ from tailfield.io.files.output_folder import check_folder, write_folder
 from tailfield.io.tables.table import Source
 from tailfield.maxima import read_seasons
 from tailfield.maxima.sources import AnySource, is_table
+from tailfield.model.historic import Historic, with_historic
 from tailfield.model.saved import FILE_NAME, Analysis
 from tailfield.model.settings import Settings, checked_settings
 from tailfield.model.trend import TrendSource
@@ -51,6 +52,10 @@ def analyze(
     climate_value: float | None = None,
     site_covariates: Iterable[str] = (),
     keep_outliers: bool = False,
+    low_outliers: bool = True,
+    positive: bool | None = None,
+    historic: Historic = None,
+    historic_since: int | None = None,
     nu: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     sampler: str = "quadrature",
@@ -82,6 +87,9 @@ def analyze(
     `trend_smoothing` years. `trend_model` is "shift" or "scale", by default as suits the data. Return levels
     are for the year `climate` or the covariate's `climate_value`, by default the record's last year.
     `site_covariates` name columns that describe the sites, and `keep_outliers` keeps likely faults.
+    `positive` says whether the values are amounts that stop at 0, by default as their name and values show.
+    In those, `low_outliers` censors drought years. Historic floods are left out, unless `historic` gives the
+    level (one, or by site) below which the other years lay from `historic_since` on, or is "gauged".
     The folder `figures` gets each of the report's figures, in the `figure_format` "pdf" or "svg".
     `value` and the keywords after it are those of `read_seasons`.
 
@@ -112,12 +120,14 @@ def analyze(
         climate=climate,
         climate_value=climate_value,
         keep_outliers=keep_outliers,
+        low_outliers=low_outliers,
+        positive=positive,
         seed=seed,
     )
     read = read_seasons(
         source, value=value, sites=sites, season=season, xy_units=xy_units, minima=minima, **options
     )
-    seasons = [_in_units(maxima, units) for maxima in read]
+    seasons = [with_historic(_in_units(maxima, units), historic, historic_since) for maxima in read]
     for method in settings.methods:
         method.check_size(max(len(maxima.sites) for maxima in seasons))
     marked = [table for table in (source, sites) if table is not None and is_table(table)]

@@ -31,6 +31,13 @@ def _number_or_file(context: click.Context, option: click.Parameter, text: str |
         return Path(text)
 
 
+def _number_or_text(context: click.Context, option: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 @click.command("analyze")
 @click.argument("file", type=INPUT_DATA)
 @click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR", help="Where to write.")
@@ -81,6 +88,30 @@ def _number_or_file(context: click.Context, option: click.Parameter, text: str |
     help="Let the margins depend on this column, such as a catchment's area. Repeatable.",
 )
 @click.option("--keep-outliers", is_flag=True, help="Keep the values that look like sensor faults.")
+@click.option(
+    "--positive/--no-positive",
+    default=None,
+    help="Whether the values are amounts that stop at 0, as rain does and a tide level does not.  "
+    "[default: judged from their name and values]",
+)
+@click.option(
+    "--low-outliers/--no-low-outliers",
+    default=True,
+    help="Censor drought years in floods or rain, so that they do not bend the upper tail.  [default: on]",
+)
+@click.option(
+    "--historic",
+    metavar="LEVEL|FILE|gauged",
+    callback=_number_or_text,
+    help="Fit historic floods, given the level below which the other years lay, or a table of levels by "
+    "site. With gauged, take them as ordinary years.  [default: leave them out]",
+)
+@click.option(
+    "--historic-since",
+    type=int,
+    metavar="YEAR",
+    help="The year from which every flood above that level was noted.  [default: that of the first one]",
+)
 @maxima_options
 @click.option("--nu", type=float, help="Fit the plain model, with Matérn smoothness 0.5 or 1.5.")
 @click.option("--checkpoint", metavar="NAME|PATH", help="Your own ranks estimator, which also sets --nu.")

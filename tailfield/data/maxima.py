@@ -1,11 +1,20 @@
 """Labelled maxima: the form in which every analysis takes its data."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tailfield.data.projection import Projection
+
+
+class HistoricFlood(NamedTuple):
+    """A value that was noted for being large, outside the years in which the site was gauged."""
+
+    site: str
+    year: int
+    value: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +56,14 @@ class Maxima:
     """(T,): the ensemble member of each row, or None. With members, `years` repeats each year."""
     names: tuple[str, ...] | None = None
     """(n,): the stations' names, empty where one has none; None if the source gives only ids."""
+    variable: str = ""
+    """What the source calls the values."""
+    censored: NDArray[np.int8] | None = None
+    """(T, n): −1 where the true value lies below the one given, 1 where above, and else 0."""
+    historic_floods: tuple[HistoricFlood, ...] = ()
+    """They are not among `values`, unless `historic` marks them there."""
+    historic: NDArray[np.bool_] | None = None
+    """(T, n): the cells that belong to a historic period, and not to the gauged record."""
 
     @property
     def sign(self) -> int:

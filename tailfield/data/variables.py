@@ -2,8 +2,11 @@
 
 import re
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lrsm.support.notices import Notice
-from tailfield.data.units import split_unit, words_of
+from tailfield.data.units import METRES_PER, split_unit, words_of
 
 #: The column in which a table says that it holds minima, and the word with which it does.
 EXTREME, MINIMUM = "extreme", "minimum"
@@ -15,6 +18,12 @@ _HIGH = re.compile(r"\w*max(ima|imum)?|high(est)?|peak|tnx")
 _TEMPERATURE = re.compile(
     r"t(as|air|emp\w*|2m|m?(in|ax)|avg|mean|m?m[nx]|[nxg][nxk]?)?(min|max)?|m[nx]2t|mint(emp)?|\w*chill"
 )
+_LEVEL = re.compile(r"(sea|water)?levels?|stage|tides?|tidal|surge|ssh|zos|[st]?wl|m?a?od|navd\d*|msl|mllw")
+_AMOUNT = re.compile(
+    r"rain\w*|precip\w*|prcp|tp|snow\w*|swe|depth|waves?|hs|swh|hm0|flow|discharge|runoff|cfs|m[3³]s?|ft[3³]"
+)
+_FEW_ZEROS = 0.01
+_MOST_RAIN_SPREAD_M = 0.07
 
 
 def looks_like_minimum(name: str) -> bool:
@@ -36,6 +45,29 @@ def minima_warning(name: str) -> Notice:
     return Notice("named_like_minima", text, option="minima")
 
 
-def can_be_negative(name: str, units: str | None) -> bool:
-    """Whether this is a temperature, whose zero is no bound."""
+def is_temperature(name: str, units: str | None) -> bool:
     return units in ("°C", "°F", "K") or (units is None and any(map(_TEMPERATURE.fullmatch, words_of(name))))
+
+
+def has_datum(name: str, units: str | None, values: NDArray[np.float64] | None = None) -> bool:
+    """Whether this is a height above an arbitrary zero, as a tide gauge's or a river's stage is.
+
+    Where the name does not tell, a length counts if its `values` (T, n) vary more than rain in metres could.
+
+    >>> has_datum("sea_level", "mm"), has_datum("Hs", "m"), has_datum("flow", None)
+    (True, False, False)
+    """
+    words = words_of(f"{name} {units or ''}")
+    if any(map(_AMOUNT.fullmatch, words)):
+        return False
+    if any(map(_LEVEL.fullmatch, words)) or ({"gage", "gauge"} & {*words} and {"ht", "height"} & {*words}):
+        return True
+    if values is None or units not in ("m", "ft") or np.mean(values == 0) > _FEW_ZEROS:
+        return False
+    spread = np.ma.median(np.ma.masked_invalid(values).std(axis=0))
+    return bool(spread * METRES_PER[units] > _MOST_RAIN_SPREAD_M)
+
+
+def can_be_negative(name: str, units: str | None) -> bool:
+    """Whether this is a temperature or a water level, whose zero is no bound."""
+    return is_temperature(name, units) or has_datum(name, units)

@@ -17,6 +17,7 @@ from tailfield.io.tables.flags import notes_and_warnings
 from tailfield.io.tables.site_lists import km_per_unit, look_up, site_list
 from tailfield.io.tables.table import Source, Table, TableOptions, read_table
 from tailfield.io.tables.tidying import axes_of, counts_east
+from tailfield.maxima.qualified import with_qualifiers
 from tailfield.maxima.screening import suspect_cells
 from tailfield.maxima.sources import AnySource, contents_of
 
@@ -184,7 +185,7 @@ class _Reading:
         signed = can_be_negative(self.found.variable, self.found.units)
         nonnegative = bool(self.minima and not signed and np.nanmin(values) >= 0)
         elevated = "elev_m" in sites and sites["elev_m"].notna().any()
-        return Maxima(
+        maxima = Maxima(
             values=values,
             years=np.array(grid.index, dtype=np.int64),
             sites=tuple(sites.index),
@@ -198,7 +199,9 @@ class _Reading:
             nonnegative=nonnegative,
             notes=(*self.notes, *[_BOUNDED] * nonnegative),
             warnings=(*self.warnings, *warnings),
+            variable=self.found.variable,
         )
+        return with_qualifiers(maxima, self.found.qualified)
 
 
 def _has_positions(table: Table) -> bool:

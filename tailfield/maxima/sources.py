@@ -18,6 +18,7 @@ from tailfield.io.files.kinds import kind_of
 from tailfield.io.files.safe_csv import protect
 from tailfield.io.roles import matching
 from tailfield.io.tables.long_and_wide import NotMaximaError, records_of
+from tailfield.io.tables.providers.declaration import HISTORIC
 from tailfield.io.tables.table import Source, Table, TableOptions, check_options, read_table
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ class Contents(NamedTuple):
     reduced: bool = False
     """Whether the maxima were taken just now, which has settled the seasons and used any table of sites."""
     warnings: tuple[str, ...] = ()
+    qualified: pd.DataFrame | None = None
+    """The records of bounds, which are in `grids` too, and of historic floods, which are not."""
 
 
 def is_table(source: AnySource) -> bool:
@@ -92,9 +95,16 @@ def _of_table(table: Table, value: str | None, season: str | None, sites: Source
     _check_years(table, rows["year"])
     if (cells := rows["year"].nunique() * rows["site"].nunique()) > _MOST_CELLS:
         raise table.error(f"its sites and years make {cells:,} cells, over the limit of {_MOST_CELLS:,}")
+    qualified = rows[(rows["qualifier"] != 0) & rows["value"].notna()]
+    if not (historic := rows["qualifier"] == HISTORIC).all():
+        rows = rows[~historic]
+    else:  # Then the word describes the table, and sets nothing apart.
+        qualified = qualified[:0]
     parts = rows.groupby("season") if "season" in rows else [(None, rows)]
     grids = {name: part.pivot(index="year", columns="site", values="value") for name, part in parts}
-    return Contents(table, grids, variable, units, _says_minima(table), looks_like_minimum(variable))
+    return Contents(
+        table, grids, variable, units, _says_minima(table), looks_like_minimum(variable), qualified=qualified
+    )
 
 
 def _says_minima(table: Table) -> bool:

@@ -1,6 +1,7 @@
 """Fitting one season's margins and dependence, at whichever sites it is given."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 import likelihood
 from likelihood.gev.fitted import records_for, with_records
 from likelihood.gev.records import Records
+from lrsm import Fit
+from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
 from tailfield.model.covariates import covariate_names
 from tailfield.model.dispatch import Method, choose_methods, named
@@ -44,7 +47,7 @@ def fit_with_records(
         gev = _fit_margins(maxima, settings, names, covariate)
     model = SeasonFit(maxima, gev, {}, trend, covariate_names=names, keeps_outliers=settings.keep_outliers)
 
-    screened = replace(maxima, values=np.where(gev.excluded, np.nan, maxima.values))
+    screened = replace(maxima, values=maxima.sign * model.values)
     waiting = [method for method in settings.methods if len(maxima.sites) > 1 and method.name != "joint"]
     with_intervals: list[tuple[likelihood.GevFit, Records]] = []
 
@@ -53,9 +56,8 @@ def fit_with_records(
             method = waiting.pop(0)
             with stages.optional(f"{prefix}{method.name} fit"):
                 uniform = None if method.estimator else model.uniform
-                model.fits[method.name] = method.fit(
-                    screened, uniform=uniform, trend=covariate, seed=settings.seed
-                )
+                fit = method.fit(screened, uniform=uniform, trend=covariate, seed=settings.seed)
+                model.fits[method.name] = _without_historic_gaps(fit, maxima)
 
     def add_intervals(stages: Stages) -> None:
         with stages.required(f"{prefix}intervals"):
@@ -119,6 +121,7 @@ def as_fitted(settings: Settings, model: SeasonFit) -> Settings:
         trend_model=model.gev.trend_model,
         positive=model.gev.positive,
         keep_outliers=model.keeps_outliers,
+        low_outliers=model.gev.low_outlier_limit is not None,
     )
 
 
@@ -127,12 +130,24 @@ def only_sites(maxima: Maxima, kept: NDArray[np.bool_]) -> Maxima:
     return replace(
         maxima,
         values=maxima.values[:, kept],
-        sites=tuple(site for site, keep in zip(maxima.sites, kept, strict=True) if keep),
+        sites=tuple(compress(maxima.sites, kept)),
         coordinates=maxima.coordinates[kept],
         km=maxima.km[kept],
         elevation=None if maxima.elevation is None else maxima.elevation[kept],
         covariates={name: column[kept] for name, column in maxima.covariates.items()},
+        names=maxima.names and tuple(compress(maxima.names, kept)),
+        censored=None if maxima.censored is None else maxima.censored[:, kept],
+        historic=None if maxima.historic is None else maxima.historic[:, kept],
     )
+
+
+def _without_historic_gaps(fit: Fit, maxima: Maxima) -> Fit:
+    """A historic period says nothing of dependence, so its empty years are no cause for a warning."""
+    if maxima.historic is not None:
+        years = set(maxima.years[maxima.historic.any(axis=1)].tolist())
+        notices = map(Notice.of, fit.warnings)
+        fit.warnings = [notice for notice in notices if not (notice.years and years.issuperset(notice.years))]
+    return fit
 
 
 def _fit_margins(
@@ -146,12 +161,13 @@ def _fit_margins(
         positive=settings.positive,
         trend_model=settings.trend_model,
         keep_outliers=settings.keep_outliers,
+        low_outliers=settings.low_outliers,
     )
 
 
 def _with_joint_fit(model: SeasonFit, method: Method, settings: Settings, progress: bool) -> SeasonFit:
     """It becomes the headline, and its margins the season's, so that their draws stay paired."""
-    exact = replace(as_fitted(settings, model), measurement_error=False)
+    exact = replace(as_fitted(settings, model), measurement_error=False, low_outliers=False)
     gev = _fit_margins(model.maxima, exact, model.covariate_names, model.gev.trend)
     joint = method.fit_jointly(
         model.maxima, gev, start=model.fits.get("neural"), seed=settings.seed, progress=progress

@@ -10,7 +10,7 @@ from lrsm import Fit
 from lrsm.fit_display import correlation_chart, posterior_chart
 from lrsm.support.archive import read_archive, write_archive
 from lrsm.support.errors import InputError
-from tailfield.data.maxima import Maxima
+from tailfield.data.maxima import HistoricFlood, Maxima
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
 from tailfield.data.seasons import same_months
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 FILE_NAME = "analysis.npz"
 # The fields of Maxima, GevFit and Fit are stored by name, so a change to them is a new format here too.
 # Format 2 adds trends, draws of the margins and the codes of notices. What format 1 lacks takes its default.
-FORMAT_VERSION = 2
+# Format 3 adds censored values, historic floods, ensemble members, and the names of stations and variable.
+FORMAT_VERSION = 3
 _KIND = "saved analysis"
 
 
@@ -141,6 +142,8 @@ def _stored(model: SeasonFit) -> dict[str, Any]:
 def _restored(stored: dict[str, Any]) -> SeasonFit:
     data, gev = stored["maxima"], GevFit.restored(stored["gev"])
     data |= {name: tuple(data[name]) for name in ("sites", "notes", "warnings")}
+    data |= {name: tuple(data[name]) for name in ("members", "names") if data.get(name)}
+    data["historic_floods"] = tuple(HistoricFlood(*flood) for flood in data.get("historic_floods", ()))
     data["projection"] = Projection(**data["projection"])
     return SeasonFit(
         Maxima(**data),

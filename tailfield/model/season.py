@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from likelihood import GevFit, GevMargins
+from likelihood.gev.censoring import ABOVE, BELOW, exact_values
 from lrsm import Fit
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
@@ -58,8 +60,20 @@ class SeasonFit:
 
     @cached_property
     def values(self) -> Array:
-        """`maxima.as_maxima` (T, n), with gaps where the GEV fit found gross faults."""
-        return np.where(self.gev.excluded, np.nan, self.maxima.as_maxima)
+        """`maxima.as_maxima` (T, n), with only the values that can be ranked in their site's record.
+
+        Gross faults, historic periods, and bounds that some exact value lies beyond, are gaps.
+        """
+        values = np.where(self._unranked, np.nan, self.maxima.as_maxima)
+        if (sides := self.gev.censored) is not None:
+            exact = exact_values(values, sides)
+            values[(sides == BELOW) & (values > np.fmin.reduce(exact, axis=0))] = np.nan
+            values[(sides == ABOVE) & (values < np.fmax.reduce(exact, axis=0))] = np.nan
+        return values
+
+    @property
+    def _unranked(self) -> NDArray[np.bool_]:
+        return self.gev.excluded if self.maxima.historic is None else self.gev.excluded | self.maxima.historic
 
     @cached_property
     def kept_suspects(self) -> list[tuple[int, int]]:
@@ -72,7 +86,7 @@ class SeasonFit:
     @cached_property
     def uniform(self) -> Array:
         """`values` on the uniform scale, through each year's own margins."""
-        return self.gev.to_uniform(self.values, trend=self.gev.trend)
+        return np.where(np.isnan(self.values), np.nan, self.gev.uniform_record())
 
     @property
     def detrended(self) -> Array:
@@ -101,6 +115,13 @@ class SeasonFit:
         signed = name == "loc" or (name == "slope" and margins.trend_model == "shift")
         found = getattr(margins, name), *margins.interval(name)
         return _ordered(*(self.maxima.sign * part if signed else part for part in found))
+
+    def dry_chance(self) -> Estimates:
+        """The chance that a year's minimum is 0, in `climate`, for minima that cannot be negative."""
+        bounds = np.quantile(
+            self.margins.ensemble().exceedance(0.0), [0.025, 0.975], axis=0, method="weibull"
+        )
+        return Estimates(self.margins.exceedance(0.0), *bounds)
 
     def slopes(self) -> Estimates:
         """For each unit of the trend's covariate: a shift in the data's units, or a log rate."""

@@ -30,6 +30,8 @@ class Settings:
     covariate_names: tuple[str, ...] = ()
     """If empty, they are chosen from the data."""
     margin_draws: int = 400
+    low_outliers: bool = True
+    """Whether to censor drought years in positive data."""
 
 
 def checked_settings(
@@ -44,6 +46,8 @@ def checked_settings(
     climate: int | None = None,
     climate_value: float | None = None,
     keep_outliers: bool = False,
+    low_outliers: bool = True,
+    positive: bool | None = None,
     seed: int = 0,
     **options: Any,
 ) -> Settings:
@@ -68,9 +72,10 @@ def checked_settings(
         trend=followed,
         trend_is_asked=any(option is not None for option in (trend, trend_model, stated)),
         trend_model=trend_model,
-        positive=None,
+        positive=positive,
         climate=stated,
         keep_outliers=keep_outliers,
+        low_outliers=low_outliers,
     )
 
 

@@ -72,12 +72,14 @@ class MarginFields:
         """(count, rows, n): the sites' values on the uniform scale of each field."""
         model, ensemble = self._model, self._fit_with(self._chosen).ensemble()
         uniform = np.empty((self.count, len(rows), len(model.gev.loc)))
+        censored = model.gev.censored_cells[rows]
         for first in range(0, uniform.shape[2], _SITES_AT_ONCE):
             sites = slice(first, first + _SITES_AT_ONCE)
             values, scores = model.values[rows, sites], ndtri(model.uniform[rows, sites])
             margins = UncertainMargins(part_of(model.gev, sites), part_of(ensemble, np.s_[:, sites]))
             moved = ndtri(margins.to_uniform(values, self.trend(rows))) - scores
-            moved[:, model.gev.positive & (values == 0)] = 0  # Zeros have no rank of their own.
+            # Zeros and censored values have no rank of their own.
+            moved[:, (model.gev.positive & (values == 0)) | censored[:, sites]] = 0
             uniform[..., sites] = ndtr(scores + moved.clip(-_MOST_MOVED, _MOST_MOVED)).clip(_EDGE, 1 - _EDGE)
         return uniform
 

@@ -31,7 +31,7 @@ def flag_columns(names: Collection[str]) -> list[str]:
     return list(filter(qualifies, names))
 
 
-def _flagging(flag: Flag, column: str, names: Iterable[str]) -> list[str]:
+def flagging(flag: Flag, column: str, names: Iterable[str]) -> list[str]:
     return named(flag.column.replace("{}", re.escape(split_unit(column)[0])), names)
 
 
@@ -42,12 +42,16 @@ def declared_columns(provider: Provider, names: Collection[str]) -> set[str]:
 
 
 def apply_flags(
-    values: pd.Series, provider: Provider, names: Collection[str], text: Callable[[str], pd.Series]
+    values: pd.Series,
+    provider: Provider,
+    names: Collection[str],
+    text: Callable[[str], pd.Series],
+    qualified: bool = False,
 ) -> tuple[pd.Series, list[str]]:
     """`values`, named after their column, without those that the provider's flags reject; and notices."""
     column, notices = str(values.name), list[str]()
     for flag in provider.flags:
-        for name in _flagging(flag, column, names):
+        for name in () if qualified and flag.qualifier else flagging(flag, column, names):
             marks = text(name)
             hit = marks.isin([mark for mark in marks.unique() if re.fullmatch(flag.matches, mark)])
             if count := int(np.count_nonzero(hit & values.notna())):

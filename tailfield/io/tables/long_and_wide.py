@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from lrsm.support.errors import InputError
@@ -14,6 +15,8 @@ from tailfield.data.units import standard_unit
 from tailfield.data.variables import EXTREME
 from tailfield.io.gap_codes import without_nines
 from tailfield.io.roles import is_row_names, matching, naming
+from tailfield.io.tables.providers.declaration import HISTORIC
+from tailfield.io.tables.qualifiers import marked_historic, qualifiers_of
 from tailfield.io.tables.season_years import periods
 from tailfield.io.tables.table import Table
 from tailfield.io.tables.tidying import axes_of, places, times
@@ -29,7 +32,7 @@ class NotMaximaError(InputError):
 
 class Records(NamedTuple):
     rows: pd.DataFrame
-    """Site, year, value and perhaps season, indexed by row number."""
+    """Site, year, value, qualifier and perhaps season, indexed by row number."""
     variable: str
     units: str | None
 
@@ -47,7 +50,8 @@ def records_of(table: Table, value: str | None, season: str | None, *, has_site_
             else pd.Series(site_of_file(table), table.cells.index, name="site")
         )
         records = pd.concat([sites, periods(table, sites, season)], axis=1).assign(
-            value=table.numbers(column)
+            value=table.numbers(column, qualified=True),
+            qualifier=qualifiers_of(table, column).mask(marked_historic(table), HISTORIC),
         )
         units = table.unit(column) or stated_unit(table, records)
         return Records(_in_season(table, _without_repeats(table, records), records), column, units)
@@ -127,7 +131,13 @@ def _adopt_row_names_as_years(table: Table) -> bool:
 def _row_per_year(table: Table, value: str | None, season: str | None) -> pd.DataFrame:
     if value is not None:
         raise table.error("`value=` does not apply to a table with a column for each site; leave it out")
-    return stacked(table, periods(table, None, season), "site", {name: name for name in site_columns(table)})
+    return stacked(
+        table,
+        periods(table, None, season),
+        "site",
+        {name: name for name in site_columns(table)},
+        qualified=True,
+    )
 
 
 def site_columns(table: Table) -> list[str]:
@@ -175,13 +185,15 @@ def _row_per_site(table: Table, value: str | None) -> tuple[pd.DataFrame, str]:
                 f"Columns not named after a year were not used: {listed(map(repr, unused))}.",
             )
         )
-    return stacked(table, labels, "year", years), wanted[0]
+    return stacked(table, labels, "year", years, qualified=True), wanted[0]
 
 
-def stacked(table: Table, labels: pd.DataFrame, key: str, meanings: dict[str, object]) -> pd.DataFrame:
+def stacked(
+    table: Table, labels: pd.DataFrame, key: str, meanings: dict[str, object], *, qualified: bool = False
+) -> pd.DataFrame:
     """One record for each cell of the columns in `meanings`, whose `key` is that column's meaning."""
     earlier = len(table.notes)
-    values = pd.concat([table.numbers(name, alone=False) for name in meanings])
+    values = pd.concat([table.numbers(name, alone=False, qualified=qualified) for name in meanings])
     # A note for each of hundreds of columns would bury the others.
     if len(coded := table.notes[earlier:]) > 3:
         table.notes[earlier:] = [
@@ -191,7 +203,10 @@ def stacked(table: Table, labels: pd.DataFrame, key: str, meanings: dict[str, ob
     cleaned, nines = without_nines(values.to_numpy(), "the values")
     table.notes += nines
     keys = pd.Series(list(meanings.values())).repeat(len(labels))
-    return labels.loc[values.index].assign(**{key: keys.to_numpy(), "value": cleaned})
+    records = labels.loc[values.index].assign(**{key: keys.to_numpy(), "value": cleaned})
+    if qualified:
+        records["qualifier"] = np.concatenate([qualifiers_of(table, name) for name in meanings])
+    return records
 
 
 def _without_repeats(table: Table, records: pd.DataFrame) -> pd.DataFrame:
@@ -206,7 +221,7 @@ def _without_repeats(table: Table, records: pd.DataFrame) -> pd.DataFrame:
                 "repeats_ignored", f"Ignored {counted(repeats, 'exact repeat')} of a site, year and value."
             )
         )
-    return distinct[[*key, "value"]]
+    return distinct[[*key, "value", "qualifier"]]
 
 
 def _clash_error(table: Table, clash: pd.DataFrame) -> InputError:

@@ -25,6 +25,7 @@ from tailfield.io.tables.angles import parse_angle
 from tailfield.io.tables.header import as_text
 from tailfield.io.tables.loading import load_cells
 from tailfield.io.tables.providers.declaration import Provider, Variable
+from tailfield.io.tables.qualifiers import split_bound
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -97,7 +98,10 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         present = list(islice(filterfalse(self._gap_test(column), self._distinct(column)[1]), 1000))
-        count = sum(any(numbers.parse_number(cell, mark) is not None for mark in _MARKS) for cell in present)
+        count = sum(
+            any(numbers.parse_number(cell, mark) is not None for mark in _MARKS)
+            for _, cell in map(split_bound, present)
+        )
         return 0 < len(present) <= 2 * count
 
     def text(self, column: str) -> pd.Series:
@@ -107,14 +111,17 @@ class Table:
             column, np.array([unprotect(as_text(cell)) for cell in cells], dtype=object), codes
         )
 
-    def numbers(self, column: str, *, sentinels: bool = True, alone: bool = True) -> pd.Series:
+    def numbers(
+        self, column: str, *, sentinels: bool = True, alone: bool = True, qualified: bool = False
+    ) -> pd.Series:
         """Floats in the column's unit, NaN where missing or rejected by a provider's flag.
 
         Turn `sentinels` off where -99.9 is a real value, as in a longitude; and `alone` off where the
-        column is one of many that hold one variable, whose runs of nines are judged together.
+        column is one of many that hold one variable, whose runs of nines are judged together. With
+        `qualified`, bounds and historic floods are read too, and `qualifiers_of` tells which they are.
         """
         codes, cells = self._distinct(column)
-        values, variable = self._stored_numbers(column), self._variable(column)
+        values, variable = self._stored_numbers(column, qualified), self._variable(column)
         if sentinels:
             values[is_code(values, [*self._sentinels, *(variable.gaps if variable else ())])] = np.nan
         counts = np.bincount(codes, minlength=len(cells))
@@ -131,14 +138,24 @@ class Table:
             values /= variable.per
             self.note(Notice("units_converted", f"{column} was converted from tenths to {variable.unit}."))
         spread = self._spread(column, values, codes)
-        return spread if column in self.roles.values() or not sentinels else self._screened(spread, alone)
+        return (
+            spread
+            if column in self.roles.values() or not sentinels
+            else self._screened(spread, alone, qualified)
+        )
 
-    def _stored_numbers(self, column: str) -> np.ndarray:
+    def each_cell(self, column: str, function: Callable[[Any], Any]) -> pd.Series:
+        """`function` of each row's trimmed cell."""
+        codes, cells = self._distinct(column)
+        return self._spread(column, np.array([function(cell) for cell in cells]), codes)
+
+    def _stored_numbers(self, column: str, qualified: bool = False) -> np.ndarray:
         """The number in each distinct cell."""
         decimal, trace = self._decimal(column), self._special_words(column)[1]
         axis = next((axis for axis in ("lon", "lat") if self.roles.get(axis) == column), None)
 
         def parse(cell: Any) -> float | None:
+            cell = split_bound(cell)[1] if qualified else cell
             if (number := numbers.parse_number(cell, decimal)) is not None:
                 return number
             if axis:
@@ -154,11 +171,11 @@ class Table:
     def _note_traces(self, column: str) -> None:
         self.note(Notice("traces", f"Traces in column {column!r} were read as 0."))
 
-    def _screened(self, values: pd.Series, alone: bool) -> pd.Series:
+    def _screened(self, values: pd.Series, alone: bool, qualified: bool) -> pd.Series:
         """Measurements without what flags reject, or what is plainly a code."""
         column, names, notices = str(values.name), self.cells.columns, list[str]()
         if self.provider:
-            values, notices = flags.apply_flags(values, self.provider, names, self.text)
+            values, notices = flags.apply_flags(values, self.provider, names, self.text, qualified)
         unknown = [
             name for name in self._unknown_flags if name != column and set(self._distinct(name)[1]) - {""}
         ]

@@ -2,7 +2,16 @@
 
 from dataclasses import replace
 
-from tailfield.io.tables.providers.declaration import NUMBER, Flag, Provider, StationList, Variable
+from tailfield.io.tables.providers.declaration import (
+    ABOVE,
+    BELOW,
+    HISTORIC,
+    NUMBER,
+    Flag,
+    Provider,
+    StationList,
+    Variable,
+)
 
 GHCN_ELEMENTS = (
     Variable(r"TM(AX|IN)|TAVG|TOBS|ADPT|AWBT|M[NX]PN|MDT[NX]|S[NX]\d\d", "°C", per=10),
@@ -91,8 +100,11 @@ USGS_PEAKS = replace(
     # An unknown day or month is written 00.
     repairs=(("peak_dt", "-00", "-01"),),
     flags=(
-        Flag("peak_cd", r".*\b[37AO]\b.*", "from a dam failure or outside the systematic record"),
-        Flag("peak_cd", r".*\b[4568C]\b.*", "marked as regulated, urbanised or only a bound", kept=True),
+        Flag("peak_cd", r".*\b[3AO]\b.*", "from a dam failure or outside the systematic record"),
+        Flag("peak_cd", r".*\b[56C]\b.*", "marked as regulated or urbanised", kept=True),
+        Flag("peak_cd", r".*\b4\b.*", "that are only an upper bound", kept=True, qualifier=BELOW),
+        Flag("peak_cd", r".*\b8\b.*", "that are only a lower bound", kept=True, qualifier=ABOVE),
+        Flag("peak_cd", r".*\b7\b.*", "that are historic peaks", qualifier=HISTORIC),
     ),
     value="peak_va",
     year="Oct-Sep",

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 #: A decimal number, for patterns.
 NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+#: What can qualify a yearly maximum: it is only a bound, or it lies outside the gauged record.
+BELOW, ABOVE, HISTORIC = -1, 1, 2
 
 
 def named(pattern: str, names: Iterable[str]) -> list[str]:
@@ -39,6 +41,8 @@ class Flag:
     """Completes "3 values …"."""
     kept: bool = False
     """Whether such values stay, with a warning. Otherwise they are gaps."""
+    qualifier: int = 0
+    """Where yearly maxima are read, such values stay and carry this instead."""
 
 
 @dataclass(frozen=True)
