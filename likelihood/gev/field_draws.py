@@ -1,7 +1,8 @@
 """Draws of the fields' errors, from how far other records would move the fit.
 
 Each record moves it by one Newton step, H⁻¹ score. Smoothing adds an error of its own, with covariance
-H⁻¹ P H⁻¹, where P is the prior precision. Every error is used with both signs.
+H⁻¹ P H⁻¹, where P is the prior precision. Every error is used with both signs. The draws' scales are
+then raised by the bias of the fitted ones.
 """
 
 from typing import Any
@@ -17,6 +18,7 @@ from lrsm.support.arrays import Array
 
 _SITES_AT_ONCE = 64
 _TOLERANCE = 3e-3
+_MOST_BIAS = 0.1  # Beyond this, a first-order correction is no longer to be trusted.
 
 
 def draw_fields(model: FieldModel, fields: Array, error_sd: float, records: Records) -> dict[str, Array]:
@@ -35,14 +37,34 @@ def draw_fields(model: FieldModel, fields: Array, error_sd: float, records: Reco
     draws: dict[str, Any] = {
         name: np.empty((sum(sizes), fields.shape[1]), np.float32) for name in model.link.to_parameters(fields)
     }
+    covariance = np.zeros_like(information)
     for batch, size, end in zip(records.batches, sizes, np.cumsum(sizes), strict=True):
         pushes = _record_scores(batch, table, by_field)
         pushes += np.stack([prior.pulls(size // 2, records.rng) for prior in model.priors])
         errors = precision.solve(pushes, _TOLERANCE).mT
+        by_site = errors.T
+        covariance += by_site.mT @ by_site * (2 / sum(sizes))
         for offset, sign in enumerate((1, -1)):
             for name, part in model.link.to_parameters(fields[:, None] + sign * errors).items():
                 draws[name][end - size + offset : end : 2] = part
+    draws["log_scale"] += _scale_bias(model, fields, by_field, covariance)
     return {name: part[: records.draws] for name, part in draws.items()}
+
+
+def _scale_bias(model: FieldModel, fields: Array, by_field: Array, covariance: Array) -> Array:
+    """How far the fitted log scale (n,) falls short on average, given the errors' `covariance` (n, k, k).
+
+    A fitted location follows the record's own years, so the values spread less about it than about the true
+    one. As in a normal regression, that costs half of the location's variance in squared scales, and taking
+    the logarithm costs the log scale's variance. Sites that share their years cannot average this away.
+    """
+    counts = (~np.isnan(model.values)).sum(axis=0).clip(min=1)
+    loc_variance, log_scale_variance = (
+        np.sum((part.mT @ part) * covariance, axis=(1, 2)) / counts
+        for part in (by_field[:, :, 0], by_field[:, :, 1])
+    )
+    squared_scale = np.exp(2 * sitewise.central_parameters(fields, model.link)[1])
+    return np.minimum(loc_variance / squared_scale / 2 + log_scale_variance, _MOST_BIAS)
 
 
 def _record_scores(batch: Batch, table: ScoreTable, by_field: Array) -> Array:

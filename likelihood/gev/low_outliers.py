@@ -73,7 +73,7 @@ def _tested_records(
             yield site, floods
 
 
-def _statistics(ordered: Array) -> Array:
+def _statistics(ordered: NDArray[np.floating]) -> Array:
     """Each value of a row's lower half, in standard deviations from the mean of all that are larger."""
     length = ordered.shape[-1]
     half = length // 2

@@ -76,10 +76,17 @@ def fit_joint(
     (('alpha', 'rho', 'nugget'), (15,))
     """
     _check_options(nu, nugget, start, chains, draws, warmup, neighbors)
-    options = {"trend_model": trend_model, "positive": positive, "exclude_faults": exclude_faults}
     gev = fit_gev(
-        maxima, sites, covariates, trend=trend, measurement_error=False, low_outliers=False, **options
-    )  # type: ignore[arg-type]
+        maxima,
+        sites,
+        covariates,
+        trend=trend,
+        trend_model=trend_model,
+        positive=positive,
+        exclude_faults=exclude_faults,
+        measurement_error=False,
+        low_outliers=False,
+    )
     return refit_jointly(
         gev,
         nu=nu,

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from lrsm.support.notices import Notice
+from lrsm.support.notices import Notice, codes
 from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import counted, listed
 from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.model.covariates import ELEVATION
+from tailfield.model.dispatch import named
+from tailfield.model.doubts import doubt_notices
 from tailfield.model.season import SeasonFit
 from tailfield.model.wording import is_general
 
@@ -21,6 +23,9 @@ _TREND_LEVEL, _MOST_REJECTED, _LEAST_COVERAGE = 0.01, 0.15, 0.8
 def warnings_of(result: SeasonResult) -> list[str]:
     model = result.model
     warnings = [*result.stages.skipped.values(), *_data_warnings(model)]
+    if len(model.maxima.sites) > 1 and "gev_short_records" not in codes(model.gev.warnings):
+        of_sites = doubt_notices(model, np.arange(len(model.maxima.sites)))[1]
+        warnings += [notice for notice in map(Notice.of, of_sites) if notice.code == "short_record"]
     warnings += _without([*model.gev.warnings, *model.gev.climate_warnings(model.climate.value)], *_RESTATED)
     for method, fit in model.fits.items():
         own = _without(fit.warnings, *_RESTATED, *_NOTES)
@@ -38,7 +43,7 @@ def notes_of(result: SeasonResult) -> list[str]:
 
 def fit_notes(model: SeasonFit) -> list[str]:
     """How the data were read, and what the margins chose to do."""
-    notes = [*model.maxima.notes, *_without(model.gev.notes, "gev_single_site")]
+    notes = [*model.maxima.notes, *named(_without(model.gev.notes, "gev_single_site"), model.maxima)]
     if set(model.covariate_names) - {ELEVATION}:
         text = f"The margins depend on each site's {listed(model.covariate_names)}."
         notes.append(Notice("site_covariates", text, option="site_covariates"))

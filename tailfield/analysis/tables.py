@@ -4,11 +4,14 @@ from collections.abc import Callable
 from importlib.metadata import version
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tailfield.data.axes import as_given, axis_attributes, axis_names
+from tailfield.data.variables import EXTREME, MINIMUM
 from tailfield.diagnostics.assessment import SeasonResult
+from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
 from tailfield.model.season import Estimates, SeasonFit
 from tailfield.model.trend import Climate
 from tailfield.model.wording import is_general, shown_rows
@@ -20,6 +23,7 @@ _PARAMETERS = {
     "shape": "GEV shape; positive is a heavy tail",
     "slope": "for each unit of trend: a shift of the location, or a log rate, as trend_model says",
     "zero_share": "chance of a zero",
+    "dry_chance": "chance that a year's minimum is 0",
 }
 _LEVELS = {
     "return_level": "level passed once in period years on average",
@@ -57,6 +61,8 @@ def _margins(model: SeasonFit) -> dict[str, Estimates]:
         *(name for name in ("slope", "zero_share") if getattr(model.gev, name) is not None),
     ]
     found = {name: model.parameter(name) for name in names}
+    if model.maxima.nonnegative:
+        found["dry_chance"] = model.dry_chance()
     found |= {f"return_level_{period}": model.levels(period) for period in RETURN_PERIODS}
     if model.stationary is not None:
         found |= {
@@ -94,6 +100,8 @@ def _sites(result: SeasonResult) -> pd.DataFrame:
             },
             "p_value": result.p_values,
             "units": maxima.units or "",
+            "n_censored": model.gev.censored_cells.sum(axis=0),
+            DOUBTS_COLUMN: doubts_by_site(model),
         }
     )
     # The columns of the first release keep their places.
@@ -164,6 +172,8 @@ def dataset_of(results: list[SeasonResult], tables: dict[str, pd.DataFrame]) -> 
         dataset[name].attrs["climate"] = Climate().label
     for name, attributes in (axis_attributes(first.projection) | {"elev_m": {"units": "m"}}).items():
         dataset[name].attrs |= attributes
+    dataset["maxima"].attrs[EXTREME] = MINIMUM if first.minima else "maximum"
+    dataset[DOUBTS_COLUMN] = dataset[DOUBTS_COLUMN].fillna("")
     return dataset.assign_attrs(source=f"Tailfield {version('tailfield')}")
 
 
@@ -173,7 +183,9 @@ def _fields(result: SeasonResult, sites: pd.DataFrame) -> xr.Dataset:
     described = {
         "maxima": (
             ("year", "site"),
-            model.maxima.values,
+            model.maxima.values
+            if model.maxima.historic is None
+            else np.where(model.maxima.historic, np.nan, model.maxima.values),
             f"block {'minima' if model.maxima.minima else 'maxima'} as read",
         ),
         "uniform": (
@@ -182,10 +194,17 @@ def _fields(result: SeasonResult, sites: pd.DataFrame) -> xr.Dataset:
             "values through each year's margins, without gross faults",
         ),
         "p_value": ("site", result.p_values, "Anderson-Darling p-value of the GEV law"),
+        DOUBTS_COLUMN: ("site", doubts_by_site(model), "what is doubtful about the site's numbers"),
         "climate": ((), model.climate.label, "the climate that loc, scale and return_level hold for"),
         "trend": ((), sites["trend"].iloc[0], "the covariate that the margins follow"),
         "trend_model": ((), sites["trend_model"].iloc[0], "how the margins follow it"),
     }
+    if model.maxima.censored is not None:
+        described["censored"] = (
+            ("year", "site"),
+            model.maxima.censored,
+            "-1 where the true value is lower, 1 where higher",
+        )
     for name, text in (_PARAMETERS | _LEVELS).items():
         for end, start in (("", ""), ("_lower", "lower 95% bound: "), ("_upper", "upper 95% bound: ")):
             by_period = [f"{name}_{period}{end}" for period in RETURN_PERIODS]

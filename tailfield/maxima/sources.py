@@ -137,7 +137,9 @@ def _of_cube(source: AnySource, value: str | None, options: TableOptions) -> Con
         places["lon"] = written_longitude(places["lon"], True)
     places["site"] = np.concatenate([one.names for one in layouts])
     table = _site_table(places, name_of(cube), stored.notes)
-    return Contents(table, stored.grids, stored.variable, stored.units, like_minima=stored.like_minima)
+    return Contents(
+        table, stored.grids, stored.variable, stored.units, stored.minima, like_minima=stored.like_minima
+    )
 
 
 def _of_daily_data(

@@ -14,6 +14,7 @@ from lrsm.support.errors import InputError
 from tailfield.data.axes import as_given, axis_names, map_aspect, seamless
 from tailfield.data.phrases import counted, listed
 from tailfield.data.spelling import spelled
+from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
 from tailfield.model.map_layers import change_layer, level_layers, level_name, parameter_layer
 from tailfield.model.margin_wording import season_findings
 from tailfield.model.season import SeasonFit
@@ -34,6 +35,7 @@ def site_table(seasons: Sequence[SeasonFit], periods: Any) -> pd.DataFrame:
         estimates |= {f"return_level_{period:g}": model.levels(period) for period in np.atleast_1d(periods)}
         for name, parts_of_it in estimates.items():
             columns |= dict(zip((name, f"{name}_lower", f"{name}_upper"), parts_of_it, strict=True))
+        columns[DOUBTS_COLUMN] = doubts_by_site(model)
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 

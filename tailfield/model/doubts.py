@@ -11,7 +11,7 @@ from lrsm.support.notices import Notice
 from tailfield.model.season import SeasonFit
 
 #: The name of the column in which a table gives a site's doubts.
-COLUMN = "warnings"
+DOUBTS_COLUMN = "warnings"
 
 # By a notice's code, what it says of one site.
 _LABELS = {
@@ -27,6 +27,7 @@ _LABELS = {
     "short_record": f"the record has under {SHORT_RECORD} values",
     "dry_years_uncensored": "an earlier release took its dry years as ordinary values; analyse again",
 }
+_NEEDING_NO_ACTION = ("gev_low_outliers", "gross_faults", "historic_left_out")
 _OF_THE_WHOLE_FIT = ("gev_not_converged", "gev_covariances_not_converged")
 
 
@@ -49,6 +50,12 @@ def doubted_sites(model: SeasonFit) -> dict[str, NDArray[np.bool_]]:
     return {code: sites for code, sites in found.items() if sites.any()}
 
 
+def needs_attention(model: SeasonFit) -> NDArray[np.bool_]:
+    """(n,): the sites that have a warning, and not only a note."""
+    masks = [sites for code, sites in doubted_sites(model).items() if code not in _NEEDING_NO_ACTION]
+    return np.any([np.zeros(len(model.maxima.sites), bool), *masks], axis=0)
+
+
 def doubts_by_site(model: SeasonFit) -> NDArray[np.object_]:
     """(n,): each site's doubts in a line of text, which is empty if there are none."""
     doubted = doubted_sites(model)
@@ -59,15 +66,28 @@ def doubts_by_site(model: SeasonFit) -> NDArray[np.object_]:
     return np.array(list(lines), dtype=object)
 
 
-def doubt_notices(model: SeasonFit, columns: Indices, where: str = "At") -> list[Notice]:
-    """A warning for each doubt about these sites, and for any about the margins as a whole."""
+def doubts_nearby(model: SeasonFit, nearest: Indices) -> NDArray[np.object_]:
+    """For new places, the doubts about the sites `nearest` to them, on which their margins lean most."""
+    pairs = zip(model.maxima.sites, doubts_by_site(model), strict=True)
+    return np.array([text and f"at nearby site {site}: {text}" for site, text in pairs], dtype=object)[
+        nearest
+    ]
+
+
+def doubt_notices(model: SeasonFit, columns: Indices, *, nearby: bool = False) -> tuple[list[str], list[str]]:
+    """Notes and warnings on these sites, and on the margins as a whole.
+
+    `nearby` says that the question is about other places, and that these are the sites nearest to them.
+    """
     asked = np.isin(np.arange(len(model.maxima.sites)), columns)
-    notices = _with_codes(model.gev.warnings, _OF_THE_WHOLE_FIT)
+    notes: list[str] = []
+    warnings: list[str] = [*_with_codes(model.gev.warnings, _OF_THE_WHOLE_FIT)]
     for code, sites in doubted_sites(model).items():
         if len(names := np.array(model.maxima.sites)[sites & asked]):
-            text = f"{where} {'site' if len(names) == 1 else 'each of the sites'} {{sites}}, {_LABELS[code]}."
-            notices.append(Notice(code, text, names, named=True))
-    return notices
+            where = f"{'nearby ' * nearby}site{'s' * (len(names) > 1)}"
+            notice = Notice(code, f"At {where} {{sites}}: {_LABELS[code]}.", names, named=True)
+            (notes if code in _NEEDING_NO_ACTION else warnings).append(notice)
+    return notes, warnings
 
 
 def _with_codes(notices: Iterable[str], codes: tuple[str, ...]) -> list[Notice]:

@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from likelihood.gev import is_positive_skewed
 from likelihood.gev.censoring import BELOW
@@ -57,7 +58,7 @@ def with_historic(maxima: Maxima, levels: Historic = None, since: int | None = N
     return found
 
 
-def scattered_floods(years: Array, values: Array) -> int:
+def scattered_floods(years: NDArray[np.int64], values: Array) -> int:
     """How many of a record's first values are too sparse and too large to be a gauge's.
 
     >>> years = np.r_[1890, 1913, 1951:1981]

@@ -7,6 +7,7 @@ import numpy as np
 from lrsm.support.arrays import Array
 from tailfield.data.phrases import counted
 from tailfield.model import wording
+from tailfield.model.doubts import doubts_by_site
 from tailfield.model.fit_season import FEWEST_FOR_TREND
 from tailfield.model.season import SeasonFit
 from tailfield.model.wording import Finding, rounded
@@ -51,10 +52,10 @@ def level_finding(model: SeasonFit, period: int = 100) -> Finding:
     )
     text = f"Its 95% interval is {lower} to {upper}."
     if len(sites) > 1:
-        doubted = {site for _, site in model.kept_suspects}
+        doubts = doubts_by_site(model)
         low, high = (
             f"{amount(model, levels.estimate[site])} at {sites[site]}"
-            + " (which has a possible sensor fault)" * (site in doubted)
+            + f" ({doubts[site]})" * bool(doubts[site])
             for site in order[[0, -1]]
         )
         text = f"That is at site {sites[middle]}, with a 95% interval of {lower} to {upper}. "

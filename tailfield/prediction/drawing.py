@@ -93,6 +93,11 @@ def draw_pieces(
             )
             levels = (np.full((len(given), len(part)), level) for level in thresholds)
             chances = [drawn.chance_above(margins.to_uniform(y, fields.trend(given)))[:count] for y in levels]
+            for chance, level in zip(chances, thresholds, strict=True):
+                if model.maxima.nonnegative and level > 0:  # No flow is negative.
+                    chance[:] = 0.0
+                elif model.gev.positive and level < 0:
+                    chance[:] = 1.0
             uniform = drawn.uniform[:, :count]
             values = margins.from_uniform(uniform, fields.trend(rows[period]))
             yield Piece(period, block, values, uniform, chances)

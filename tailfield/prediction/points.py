@@ -77,8 +77,9 @@ class Points:
         """How many points a mask holds, and the first few."""
         first = np.flatnonzero(chosen)[:3]
         names = [self.names[i] if self.names else position_name(*self.coordinates[i].tolist()) for i in first]
+        rest = int(chosen.sum()) - len(first)
         count = counted(int(chosen.sum()), "grid cell" if self.grid else "point")
-        return f"{count} ({listed(names)}{', …' if chosen.sum() > len(first) else ''})"
+        return f"{count} ({listed(names)}{f' and {rest:,} more' if rest else ''})"
 
 
 def listed_points(
@@ -157,6 +158,10 @@ def grid_points(
         )
         points = replace(points, elevation=heights, warnings=(warning,))
     return with_cautions(model, points)
+
+
+def nearest_sites(model: SeasonFit, points: Points) -> Indices:
+    return KDTree(model.maxima.km).query(model.maxima.projection.to_km(points.coordinates))[1]
 
 
 def km_to_nearest_site(model: SeasonFit, points: Points) -> Array:

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from lrsm.support.arrays import Array, require_count
@@ -15,11 +17,12 @@ from lrsm.support.notices import Notice
 from tailfield.data.axes import as_given, axis_names
 from tailfield.io import TableOptions
 from tailfield.io.tables.table import Source
+from tailfield.model.doubts import DOUBTS_COLUMN, doubt_notices, doubts_nearby
 from tailfield.model.saved import Analysis
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
 from tailfield.prediction.drawing import Piece, draw_pieces, median_and_interval, points_per_piece, year_rows
-from tailfield.prediction.points import Points, grid_points, km_to_nearest_site, listed_points
+from tailfield.prediction.points import Points, grid_points, km_to_nearest_site, listed_points, nearest_sites
 
 _CELLS_PER_FRAME, _USUAL_COLUMNS = 2**20, 16
 
@@ -53,7 +56,20 @@ class Prediction:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.points.warnings, *self.model.gev.climate_warnings(self.climate.value)]
+        return [
+            *self.points.warnings,
+            *self._site_notices[1],
+            *self.model.gev.climate_warnings(self.climate.value),
+        ]
+
+    @cached_property
+    def doubts(self) -> NDArray[np.object_]:
+        """For each point, what is doubtful about the site nearest to it."""
+        return doubts_nearby(self.model, nearest_sites(self.model, self.points))
+
+    @cached_property
+    def _site_notices(self) -> tuple[list[str], list[str]]:
+        return doubt_notices(self.model, nearest_sites(self.model, self.points), nearby=True)
 
     @property
     def notes(self) -> list[str]:
@@ -62,7 +78,11 @@ class Prediction:
             "draws_in_runs",
             f"The draws are joint within each run of {width:,} points, and independent between runs.",
         )
-        return [*self.points.notes, *([split] if self.keep_draws and len(self.points) > width else [])]
+        return [
+            *self.points.notes,
+            *self._site_notices[0],
+            *([split] if self.keep_draws and len(self.points) > width else []),
+        ]
 
     def summaries(self) -> Iterator[Summary]:
         pieces = draw_pieces(
@@ -109,6 +129,7 @@ class Prediction:
                     names = [f"draw_{index + 1}" for index in range(self.draws)]
                     draws = pd.DataFrame(piece.values[:, time, point].T.astype(np.float32), columns=names)
                     frame = pd.concat([frame, draws], axis=1)
+                frame[DOUBTS_COLUMN] = self.doubts[piece.points][point]
                 yield frame
 
     def _by_year(self, piece: Piece) -> dict[str, Array]:

@@ -14,6 +14,7 @@ from tailfield.data.axes import as_given, axis_attributes, axis_names
 from tailfield.data.spelling import spelled
 from tailfield.io.files.output_folder import netcdf_errors
 from tailfield.io.files.safe_csv import protect
+from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.prediction.points import Points
 from tailfield.prediction.summaries import Prediction
 
@@ -31,7 +32,7 @@ def write_prediction(prediction: Prediction, path: Path, *, overwrite: bool) -> 
 def _write_csv(prediction: Prediction, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for index, frame in enumerate(prediction.frames()):
-            for name in frame.columns.intersection(["site", "season", "units", "climate"]):
+            for name in frame.columns.intersection(["site", "season", "units", "climate", DOUBTS_COLUMN]):
                 frame[name] = frame[name].map(protect)
             frame.to_csv(file, header=index == 0, index=False, lineterminator="\n")
 
@@ -81,7 +82,18 @@ def _describe(prediction: Prediction, dataset: netCDF4.Dataset) -> tuple[str, ..
         variable[:] = values
     if prediction.keep_draws:
         dataset.createDimension("draw", prediction.draws)
-    return (y, x) if points.grid else ("site",)
+    space = (y, x) if points.grid else ("site",)
+    if any(prediction.doubts):
+        dataset.createVariable(DOUBTS_COLUMN, str, space)[:] = _doubts_in_place(prediction)
+    return space
+
+
+def _doubts_in_place(prediction: Prediction) -> np.ndarray:
+    if (grid := prediction.points.grid) is None:
+        return prediction.doubts
+    doubts = np.full((len(grid.y), len(grid.x)), "", dtype=object)
+    doubts.flat[grid.cells] = prediction.doubts
+    return np.roll(doubts, -_across(prediction)[1], axis=1)
 
 
 def _across(prediction: Prediction) -> tuple[Array, int]:

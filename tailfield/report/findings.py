@@ -6,6 +6,7 @@ from likelihood.gev.display import margins_of
 from lrsm.support.notices import codes
 from tailfield.data.phrases import counted
 from tailfield.diagnostics.assessment import SeasonResult
+from tailfield.model.doubts import needs_attention
 from tailfield.model.map_layers import change_since_start, change_unit, level_name
 from tailfield.model.margin_wording import amount, level_finding, trend_finding, with_units
 from tailfield.model.season import SeasonFit
@@ -137,6 +138,14 @@ def _checks(result: SeasonResult) -> Finding | None:
     if (law := law_finding(result)) is not None:
         doubts += ["the GEV law"] * _law_in_doubt(result)
         passed.append(law.text)
+    if count := int(np.count_nonzero(needs_attention(model))):
+        doubts.append(f"the levels at {counted(count, 'site')}")
+        passed.append(
+            "The warnings name the sites in doubt." if len(model.maxima.sites) > 1 else "See the warnings."
+        )
+    if not model.gev.converged:
+        doubts.append("the margins")
+        passed.append("The GEV fit did not converge.")
     if (score := result.headline_score) is not None and result.validation:
         baseline = result.validation.scores.iloc[-1]
         doubts += ["prediction at new sites"] * bool(

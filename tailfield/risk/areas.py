@@ -1,14 +1,16 @@
 """The area that each point stands for."""
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from lrsm.charts.site_map import Frame
-from lrsm.support.arrays import Array
+from lrsm.support.arrays import Array, Indices
+from lrsm.support.notices import Notice
 from tailfield.data.axes import seamless
 from tailfield.data.projection import Projection
 
 _NEIGHBOURS, _RAYS = 24, 64
+_LEAST_COVERED = 0.5
 
 
 def areas(coordinates: Array, projection: Projection) -> Array:
@@ -16,6 +18,24 @@ def areas(coordinates: Array, projection: Projection) -> Array:
     if Frame(seamless(coordinates, projection)).grid is None:
         return thiessen_areas(projection.to_km(coordinates))
     return np.cos(np.radians(coordinates[:, 1])) if projection.geographic else np.ones(len(coordinates))
+
+
+def area_warnings(coordinates: Array, projection: Projection, kept: Indices) -> list[str]:
+    """A warning if the Thiessen cells of the points `kept` leave out much of the land between them."""
+    if Frame(seamless(coordinates, projection)).grid is not None or len(kept) < 3:
+        return []
+    km = projection.to_km(coordinates)
+    try:
+        spanned = ConvexHull(km[kept]).volume
+    except QhullError:  # They lie on a line.
+        return []
+    if (covered := thiessen_areas(km)[kept].sum()) >= _LEAST_COVERED * spanned:
+        return []
+    text = (
+        f"The area weights represent only {covered:,.0f} km² of the {spanned:,.0f} km² that the points span, "
+        "so clusters of them count for too much. For a share of the whole area, pass `grid=` as well."
+    )
+    return [Notice("area_partly_covered", text, option="weights")]
 
 
 def thiessen_areas(km: Array) -> Array:

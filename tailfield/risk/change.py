@@ -64,6 +64,10 @@ class Change:
             lead = f"It is at least {rounded(min(lower, LONGEST_PERIOD))} {compared}"
         elif median < 1 / LONGEST_PERIOD and upper < 1:
             lead = f"It is at most {rounded(max(upper, 1 / LONGEST_PERIOD))} {compared}"
+        elif lower <= 1 <= upper:
+            lead = f"It is not clearly more or less likely than in {self.climate}."
+            interval = f"{phrasing.ratio(lower)} to {phrasing.ratio(upper)}"
+            text = f"It is {phrasing.ratio(median)} times as likely (95% interval {interval}). {text}"
         else:
             lead = f"It is {phrasing.ratio(median)} {compared}"
             text = f"The 95% interval is {phrasing.ratio(lower)} to {phrasing.ratio(upper)}. {text}"
@@ -78,7 +82,10 @@ class Change:
             text += ", averaged over the region."
         else:
             text += f". In that climate it would be {with_units(model, amount(model, self.level.median))}."
-        return Finding(f"{lead} than in {self.climate}.", text)
+        lead += f" than in {self.climate}."
+        if lower <= 0 <= upper:
+            return Finding("Its intensity shows no clear change.", f"{lead} {text}")
+        return Finding(lead, text)
 
 
 def change_between(

@@ -16,6 +16,7 @@ from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import seamless
+from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.model.wording import Finding, rounded
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer, records
@@ -53,8 +54,9 @@ class ConditionalRisk(Answer):
 
     def findings(self) -> list[Finding]:
         model, percent = self.model, phrasing.percent
-        own = phrasing.level_words(model, self.level, self.climate, several=False)
+        own = phrasing.passing(model, self.level, self.climate, several=False)
         theirs = "theirs" if self.level.period else "it too"
+        likewise = "do so too" if self.level.threshold == 0 else f"{phrasing.verb(model)} {theirs}"
         others = self._others.sort_values("distance_km")
         near, far = (
             f"{phrasing.chance(row['median'])} at {row['site']}, {rounded(row['distance_km'])} km away"
@@ -62,9 +64,9 @@ class ConditionalRisk(Answer):
         )
         return [
             Finding(
-                f"In a year when site {self.given} {phrasing.verb(model, 1)} {own}, expect "
+                f"In a year when site {self.given} {own}, expect "
                 f"{percent(self.share.median)} of the other {self.region.noun}s "
-                f"to {phrasing.verb(model)} {theirs}.",
+                f"to {likewise}.",
                 f"The 95% interval is {percent(self.share.lower)} to {percent(self.share.upper)}, against "
                 f"{percent(self.usual_share)} in any year of {self.climate}. "
                 + (f"The chance is {near}, and {far}." if len(others) > 1 else ""),
@@ -89,8 +91,8 @@ class ConditionalRisk(Answer):
 
     def layers(self) -> list[Layer]:
         lower, median, upper = (100 * self.by_site[name].to_numpy() for name in Estimate._fields)
-        own = phrasing.level_words(self.model, self.level, self.climate, several=False)
-        title = f"In a year when {self.given} {phrasing.verb(self.model, 1)} {own}"
+        own = phrasing.passing(self.model, self.level, self.climate, several=False)
+        title = f"In a year when {self.given} {own}"
         return [Layer(title, median, "Chance in the same year (%)", _PERCENT, "%", interval=(lower, upper))]
 
     def marks(self) -> list[Mark]:
@@ -167,7 +169,8 @@ def conditional_risk(
     weights = chosen.weights * ~is_given / chosen.weights[~is_given].sum()
     columns = dict(zip(Estimate._fields, quantiles(found), strict=True))
     table = chosen.table().assign(distance_km=np.linalg.norm(km - site.km, axis=1), **columns, any_year=usual)
-    notes, warnings = scene.notices(now, level.reference)
+    table[DOUBTS_COLUMN] = scene.doubts()
+    notes, warnings = scene.notices(now, level.reference, also=site.columns)
     if len(rows) < size:
         text = f"Left out {size - len(rows)} of the {size} draws, in which {given} cannot reach the level."
         notes.append(Notice("risk_draws_left_out", text))

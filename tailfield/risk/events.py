@@ -21,6 +21,7 @@ from lrsm.support.threads import one_ahead
 from tailfield.data.axes import axis_attributes, axis_names
 from tailfield.data.spelling import spelled
 from tailfield.io.files.output_folder import netcdf_errors
+from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
 from tailfield.risk.region import RegionOptions, choose_region
@@ -147,7 +148,9 @@ class EventSet:
             **{name: ("site", points[name], own) for name, own in axis_attributes(projection).items()},
         }
         weight = "site", self.region.weights, {"long_name": f"share of the region ({self.region.weighting})"}
-        return xr.Dataset({"weight": weight}, coordinates, self._attributes())
+        return xr.Dataset(
+            {"weight": weight, DOUBTS_COLUMN: ("site", self._scene.doubts())}, coordinates, self._attributes()
+        )
 
     def _attributes(self) -> dict[str, Any]:
         scene = self._scene

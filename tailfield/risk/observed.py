@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from likelihood.gev.censoring import ABOVE
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted
 from tailfield.model.fit_season import fit_season, settings_of
 from tailfield.model.season import SeasonFit
+from tailfield.model.trend import Climate
 from tailfield.model.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.estimates import Estimate, estimate_of
@@ -35,20 +37,21 @@ class Observed:
     def as_dict(self) -> dict[str, Any]:
         return vars(self) | {"share": self.share.as_dict()}
 
-    def finding(self, model: SeasonFit, region: Region, target: str) -> Finding:
-        """`target` is the level in words."""
+    def finding(self, model: SeasonFit, region: Region, level: Level, climate: Climate) -> Finding:
         fitted = (
             "That year is in the fit, which makes it look less rare; `leave_out=True` fits again without it."
             if self.in_fit
             else "That year is left out of the fit."
         )
         if self.value is not None:
+            target = phrasing.level_words(model, level, climate, several=False)
             return Finding(f"In {self.year}, {region.label} had {target}.", fitted)
         lower, median, upper = map(phrasing.percent, self.share)
         sites = region.label
         if self.n_sites < len(region):
             sites = f"the {counted(self.n_sites, 'site')} with a value{region.by}"
-        lead = f"In {self.year}, {median} of {sites} {phrasing.verb(model, 2)} {target}."
+        passed = phrasing.passing(model, level, climate, several=True, past=True)
+        lead = f"In {self.year}, {median} of {sites} {passed}."
         text = f"The levels are uncertain, so it may be {lower} to {upper}. " * (lower != upper)
         return Finding(lead, text + fitted)
 
@@ -64,7 +67,10 @@ def year_values(model: SeasonFit, region: Region, year: int) -> Array:
             f"the year {year} {where} the record of {years[0]} to {years[-1]}; pass another `year=`"
         )
     source = model.maxima.as_maxima if len(region) == 1 else model.values
-    values = source[np.searchsorted(years, year), region.columns]
+    cells = np.searchsorted(years, year), region.columns
+    values = source[cells]
+    if len(region) == 1 and model.maxima.censored is not None and model.maxima.censored[cells].any():
+        raise InputError(f"{year} has only a bound at {region.label}; ask about that value with `threshold=`")
     if not region.weights[~np.isnan(values)].any():
         raise InputError(f"{year} has no value at {region.label}; pass another `year=`")
     return values
@@ -74,11 +80,12 @@ def observe(scene: Scene, level: Level, year: int, values: Array) -> tuple[Array
     """The weights (m,) of the sites that have `values`, the share that passed in each draw, and a summary."""
     model, known = scene.model, ~np.isnan(values)
     weights = scene.region.weights * known / scene.region.weights[known].sum()
-    in_fit = not np.isnan(model.values[np.searchsorted(model.maxima.years, year), scene.region.columns]).all()
+    cells = np.searchsorted(model.maxima.years, year), scene.region.columns
+    in_fit = bool((~np.isnan(model.maxima.values[cells]) & ~model.gev.excluded[cells]).any())
     if len(values) == 1:
         shares, value = np.ones(scene.posterior.size), level.threshold
     else:
-        shares, value = _passed(scene, level, values) @ weights, None
+        shares, value = _passed(scene, level, values, cells) @ weights, None
     return weights, shares, Observed(year, estimate_of(shares), int(known.sum()), in_fit, value)
 
 
@@ -91,11 +98,15 @@ def without_year(model: SeasonFit, year: int, method: str | None, seed: int) -> 
     return refitted
 
 
-def _passed(scene: Scene, level: Level, values: Array) -> NDArray[np.bool_]:
+def _passed(scene: Scene, level: Level, values: Array, cells: tuple[Any, Any]) -> NDArray[np.bool_]:
     """(draws, m): whether each observed value passed each draw's level."""
     levels, gev = level.values(scene, scene.drawn), scene.model.gev
     if level.period and gev.error_sd:  # Measurements carry an error, which raises their own return levels.
         measured = replace(scene.best, error_sd=gev.error_sd).in_climate(level.reference.value)
         levels = levels + measured.from_uniform(np.full(len(values), 1 - 1 / level.period))
         levels -= level.values(scene, scene.best)
-    return values > levels
+    if gev.censored is None:
+        # An earlier release did not censor dry years, which pass a level of 0 all the same.
+        return (values > levels) | (scene.model.maxima.nonnegative & (values == 0) & (levels == 0))
+    sides = gev.censored[cells]
+    return np.where(sides == ABOVE, values >= levels, (sides == 0) & (values > levels))

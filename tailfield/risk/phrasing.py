@@ -76,6 +76,14 @@ def level_words(model: SeasonFit, level: Level, climate: Climate, *, several: bo
     )
 
 
+def passing(model: SeasonFit, level: Level, climate: Climate, *, several: bool, past: bool = False) -> str:
+    """As in "pass their own 10-year level"."""
+    form = 2 if past else int(not several)
+    if model.maxima.nonnegative and level.threshold == 0:
+        return ("run dry", "runs dry", "ran dry")[form]
+    return f"{verb(model, form)} {level_words(model, level, climate, several=several)}"
+
+
 def bound_words(model: SeasonFit) -> str:
     return f"beyond the fitted {'lower' if model.maxima.minima else 'upper'} bound"
 

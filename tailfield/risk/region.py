@@ -21,11 +21,13 @@ from tailfield.io.tables.table import Source, Table
 from tailfield.io.tables.tidying import places, position_name
 from tailfield.model.season import SeasonFit
 from tailfield.prediction.points import Points, grid_points, listed_points, with_cautions
-from tailfield.risk.areas import areas
+from tailfield.risk.areas import area_warnings, areas
 from tailfield.risk.outlines import PolygonSource, bounds_of, in_box, in_polygon, polygon_from
 
 #: The margins' draws at more new points than this would not fit in 2 GB.
 MOST_POINTS = 20_000
+
+_COLUMN = "column:"  # Before a column's name, for one that is called area or equal.
 
 Weights: TypeAlias = Source | pd.Series | Mapping[str, float]
 
@@ -135,18 +137,34 @@ def choose_region(
     kept = np.flatnonzero(inside)
     known = model.maxima.sites if points is None else points.names
     names = tuple(known[i] if known else position_name(*coordinates[i].tolist()) for i in kept)
+    covariates = pd.DataFrame(model.maxima.covariates if points is None else {}, index=model.maxima.sites)
+    warnings: list[str] = []
     if isinstance(weights, str) and weights in ("equal", "area"):
         amounts = np.ones(len(kept)) if weights == "equal" else areas(coordinates, projection)[kept]
         weighting = weights
+        if weights == "area":
+            warnings = [
+                *_area_column_warnings(table, covariates),
+                *area_warnings(coordinates, projection, kept),
+            ]
     else:
-        covariates = model.maxima.covariates if points is None else {}
-        by_id = _by_id(weights, table, pd.DataFrame(covariates, index=model.maxima.sites), options)
+        by_id = _by_id(weights, table, covariates, options)
         amounts, weighting = _checked(by_id, names), str(by_id.name or "weight")
     region = names, coordinates[kept], projection, amounts / amounts.sum(), weighting
     if points is None:
-        return Region(*region, columns=kept)
+        return Region(*region, columns=kept, warnings=tuple(warnings))
     points = _only(model, points, kept, names) if len(kept) < len(points) else points
-    return Region(*region, points=points, warnings=points.warnings)
+    return Region(*region, points=points, warnings=(*points.warnings, *warnings))
+
+
+def _area_column_warnings(table: Table | None, covariates: pd.DataFrame) -> list[str]:
+    if not (found := matching("area", [*(() if table is None else table.cells.columns), *covariates])):
+        return []
+    text = (
+        f"The weights are the areas of the map around each point, and not the column {found[0]!r}. "
+        f"For that column, pass `weights='{_COLUMN}{found[0]}'`."
+    )
+    return [Notice("area_column_unused", text, option="weights")]
 
 
 def _only(model: SeasonFit, points: Points, kept: Indices, names: tuple[str, ...]) -> Points:
@@ -194,9 +212,10 @@ def _by_id(
     if isinstance(weights, Mapping | pd.Series):
         return pd.Series(weights).rename(index=str)
     if isinstance(weights, str):
-        if table is not None and (found := matching(weights, table.cells.columns)):
+        name = weights.removeprefix(_COLUMN)
+        if table is not None and (found := matching(name, table.cells.columns)):
             return _column(table, found[0])
-        if found := matching(weights, covariates.columns):
+        if found := matching(name, covariates.columns):
             return covariates[found[0]]
     if not isinstance(weights, pd.DataFrame) and not (
         isinstance(weights, str | os.PathLike) and os.path.isfile(weights)

@@ -9,13 +9,14 @@ import pandas as pd
 from lrsm.support.arrays import Array, require_count
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
-from tailfield.model.season import SeasonFit
+from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.model.trend import Climate
 from tailfield.risk.change import change_between
 from tailfield.risk.estimates import LONGEST_PERIOD, Estimate, error_of_median, estimate_of, hazard, quantiles
+from tailfield.risk.horizon import climates_ahead, representative_climates
 from tailfield.risk.limits import if_dependent, if_independent
 from tailfield.risk.observed import observe, without_year, year_values
-from tailfield.risk.region import RegionOptions, choose_region
+from tailfield.risk.region import Region, RegionOptions, choose_region
 from tailfield.risk.result import RegionalRisk
 from tailfield.risk.scene import DRAWS, AnalysisSource, Level, Scene, climate_of, level_of, season_of
 from tailfield.risk.shares import EFFORT, share_chances
@@ -23,8 +24,8 @@ from tailfield.risk.shares import EFFORT, share_chances
 SHARE, PERIOD, HORIZON = 0.25, 10.0, 10
 _CURVE = np.array([0.01, 0.025, *np.arange(1, 21) / 20])
 _ENOUGH_IF_SMALL, _ENOUGH, _ROUGH_ABOVE, _ROUGH_DRAW = 0.035, 0.07, 0.1, 0.3
-_SMALL = 800  # Points.
-_CLIMATES_AHEAD, _FARTHEST_AHEAD = 4, 200
+_SMALL, _LARGE = 800, 3000  # Points.
+_CLIMATES_AHEAD = 6  # A region's chance is simulated in so many; one point's is exact in every year.
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ def regional_risk(
         now,
         1.0 if len(chosen) == 1 else share or SHARE,
         require_count("`horizon=`", horizon),
-        _climates_ahead(model, now, horizon) if continue_trend else None,
+        climates_ahead(model, now, horizon) if continue_trend else None,
         climate_of(model, compare, compare_value, "compare") if compared else None,
         year,
         values,
@@ -121,15 +122,25 @@ def regional_risk(
     if year is not None and leave_out:
         model = without_year(model, year, method, seed)
 
-    scene = Scene(model, chosen, method, DRAWS if draws is None else draws, seed)
+    scene = Scene(model, chosen, method, usual_draws(chosen) if draws is None else draws, seed)
+    return precise_answer(scene, question) if draws is None else answer(scene, question)
+
+
+def usual_draws(region: Region) -> int:
+    """A very large region starts with fewer, and gets more only if its answer needs them."""
+    return DRAWS if len(region) <= _LARGE else DRAWS // 2
+
+
+def precise_answer(scene: Scene, question: Question) -> RegionalRisk:
+    """`answer`, and again with more draws if its simulation error is too large."""
     found = answer(scene, question)
-    enough = _ENOUGH_IF_SMALL if len(chosen) <= _SMALL else _ENOUGH
-    if draws is None and found.simulation_error > enough and _matters(found.probability.median):
+    is_small = len(scene.region) <= _SMALL
+    if found.simulation_error > (_ENOUGH_IF_SMALL if is_small else _ENOUGH) and _matters(
+        found.probability.median
+    ):
         # The margins have only twice `DRAWS` fields, so more draws help only where they play no part.
-        most = found.simulation_error > _ENOUGH and len(chosen) <= _SMALL and question.level.is_own(now)
-        larger = Scene(model, chosen, method, DRAWS * (4 if most else 2), seed)
-        larger.posterior.share_work(scene.posterior)
-        found = answer(larger, question)
+        most = found.simulation_error > _ENOUGH and is_small and question.level.is_own(question.climate)
+        found = answer(scene.with_draws(scene.posterior.size * (4 if most else 2)), question)
     return found
 
 
@@ -158,8 +169,10 @@ def answer(scene: Scene, question: Question, effort: float = EFFORT) -> Regional
     total = question.horizon * hazard(chances)
     climates = [now, level.reference, *filter(None, [question.then])]
     if question.ahead is not None:
-        knots = np.unique(np.linspace(question.ahead.min(), question.ahead.max(), _CLIMATES_AHEAD))
-        total = _summed_hazard(question.ahead, knots, [chances_in(Climate(knot)) for knot in knots])
+        nodes, years = representative_climates(
+            question.ahead, question.horizon if len(weights) == 1 else _CLIMATES_AHEAD
+        )
+        total = years @ hazard(np.array([chances_in(Climate(node)) for node in nodes]))
         climates.append(Climate(float(question.ahead[-1])))
     then = question.then
     change = change_between(scene, level, now, then, chances, chances_in(then)) if then else None
@@ -180,6 +193,7 @@ def answer(scene: Scene, question: Question, effort: float = EFFORT) -> Regional
         level=level,
         share=share,
         probability=estimate_of(chances),
+        drawn_chances=chances,
         horizon=question.horizon,
         within_horizon=estimate_of(-np.expm1(-total)),
         trend_continues=question.ahead is not None,
@@ -198,31 +212,17 @@ def _matters(chance: float) -> bool:
     return chance * LONGEST_PERIOD >= 1
 
 
-def _climates_ahead(model: SeasonFit, now: Climate, horizon: int) -> Array:
-    if model.trend is None or now.year is None:
-        raise InputError("`continue_trend=True` needs an analysis with a trend, and a climate that is a year")
-    if horizon > _FARTHEST_AHEAD:
-        raise InputError(f"a trend can continue for at most {_FARTHEST_AHEAD} years; shorten `horizon=`")
-    return model.trend.at(now.year + 1 + np.arange(horizon), "shorten `horizon=`, or hold the climate fixed")
-
-
-def _summed_hazard(climates: Array, knots: Array, chances: list[Array]) -> Array:
-    """Each draw's total over years of these climates. Its logarithm is nearly linear between the knots."""
-    hazards = hazard(np.array(chances))
-    between = np.array([np.interp(climates, knots, unit) for unit in np.eye(len(knots))]).T
-    return np.exp(between @ np.log(hazards.clip(min=1e-300))).sum(axis=0) * hazards.any(axis=0)
-
-
 def _by_site(scene: Scene, question: Question, weights: Array, chances: Array) -> pd.DataFrame:
     maxima = scene.model.maxima
     levels = maxima.in_own_sign(question.level.values(scene, scene.best))
     table = scene.region.table().assign(weight=weights, level=levels, chance=chances)
+    doubts = {DOUBTS_COLUMN: scene.doubts()}
     if (values := question.values) is None:
-        return table
+        return table.assign(**doubts)
     rarity = scene.best.exceedance(np.nan_to_num(values), question.climate.value)
     periods = np.where(rarity * LONGEST_PERIOD >= 1, 1 / rarity.clip(min=1e-300), np.inf)
     return table.assign(
-        observed=maxima.sign * values, observed_period=np.where(np.isnan(values), np.nan, periods)
+        observed=maxima.sign * values, observed_period=np.where(np.isnan(values), np.nan, periods), **doubts
     )
 
 

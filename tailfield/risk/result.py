@@ -9,6 +9,7 @@ import pandas as pd
 from lrsm.charts.chart import GREY, INK, RED, Axis, Band, Chart, Line, Mark, Points
 from lrsm.charts.colours import sequential
 from lrsm.charts.site_map import Layer
+from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.model.wording import Finding
 from tailfield.risk import phrasing
@@ -48,6 +49,8 @@ class RegionalRisk(Answer):
     dependent: float
     simulation_error: float
     fields: int
+    drawn_chances: Array
+    """The yearly chance in each posterior draw."""
     curve: pd.DataFrame
     by_site: pd.DataFrame
     observed: Observed | None = None
@@ -67,20 +70,19 @@ class RegionalRisk(Answer):
     def event(self) -> str:
         """As it follows "the chance that"."""
         several = len(self.region) > 1
-        target = phrasing.level_words(self.model, self.level, self.climate, several=several)
+        passing = phrasing.passing(self.model, self.level, self.climate, several=several)
         if not several:
-            return f"{self.region.label} {phrasing.verb(self.model, 1)} {target}"
-        amount = "all" if self.share == 1 else f"at least {100 * self.share:.3g}%"
+            return f"{self.region.label} {passing}"
         if self.observed:
-            return f"at least {phrasing.percent(self.share)} of them {phrasing.verb(self.model)} {target}"
-        return f"{amount} of {self.region.label} {phrasing.verb(self.model)} {target}"
+            return f"at least {phrasing.percent(self.share)} of them {passing}"
+        amount = "all" if self.share == 1 else f"at least {100 * self.share:.3g}%"
+        return f"{amount} of {self.region.label} {passing}"
 
     def findings(self) -> list[Finding]:
         several = len(self.region) > 1
         found = [self.chance_finding(), *[self.limits_finding()] * several]
         if self.observed:
-            target = phrasing.level_words(self.model, self.level, self.climate, several=several)
-            found.insert(0, self.observed.finding(self.model, self.region, target))
+            found.insert(0, self.observed.finding(self.model, self.region, self.level, self.climate))
         if self.change:
             found += self.change.findings(self.model)
         return [*found, *[phrasing.SAME_YEAR] * several]
@@ -157,8 +159,7 @@ class RegionalRisk(Answer):
             Line(shares, shown["dependent"], "Completely dependent", INK, "dot"),
             Points([self.share], [max(self.probability.median, floor / 100)], "The event", RED, 7),
         ]
-        target = phrasing.level_words(self.model, self.level, self.climate, several=True)
-        title = f"How many {phrasing.verb(self.model)} {target} in one year"
+        title = f"How many {phrasing.passing(self.model, self.level, self.climate, several=True)} in one year"
         whole = self.region.label
         if self.observed and self.observed.n_sites < len(self.region):
             whole = f"the {self.observed.n_sites:,} sites with a value in {self.observed.year}"

@@ -7,18 +7,21 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from likelihood import GevMargins
 from likelihood.gev.margins import part_of
 from lrsm import Fit
-from lrsm.support.arrays import Array
+from lrsm.support.arrays import Array, Indices
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.model.doubts import doubt_notices, doubts_by_site, doubts_nearby
 from tailfield.model.fit_season import fit_season
 from tailfield.model.saved import Analysis
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import checked_settings
 from tailfield.model.trend import Climate
+from tailfield.prediction.points import nearest_sites
 from tailfield.risk.posterior import Posterior
 from tailfield.risk.region import Region
 
@@ -74,9 +77,15 @@ class Scene:
     def __init__(self, model: SeasonFit, region: Region, method: str | None, draws: int, seed: int) -> None:
         # One point needs no dependence, so an analysis of one station can answer too.
         self.fit: Fit | None = model.fit(method) if len(region) > 1 or method else None
-        self.model, self.region = model, region
+        self.model, self.region, self._method = model, region, method
         self._is_paired = model.gev.interval_method == "joint" and getattr(self.fit, "method", "") == "joint"
         self.posterior = Posterior(self.fit, region.km, draws, seed, paired=self._is_paired)
+
+    def with_draws(self, draws: int) -> "Scene":
+        """The same scene with more draws, of which the first are these."""
+        larger = Scene(self.model, self.region, self._method, draws, self.posterior.seed)
+        larger.posterior.share_work(self.posterior)
+        return larger
 
     @cached_property
     def best(self) -> GevMargins:
@@ -88,10 +97,21 @@ class Scene:
         rows = part_of(ensemble, self.posterior.margin_rows(len(ensemble.loc)))
         return part_of(rows, (slice(None), self._columns))
 
-    def notices(self, *climates: Climate) -> tuple[list[str], list[str]]:
-        """Notes and warnings on what the answers rest on."""
+    def doubts(self) -> NDArray[np.object_]:
+        """(m,): what is doubtful about each point's margins, in a line of text."""
+        if self.region.points is None:
+            return doubts_by_site(self.model)[self.region.columns]
+        return doubts_nearby(self.model, self._nearest_sites)
+
+    def notices(self, *climates: Climate, also: Indices | None = None) -> tuple[list[str], list[str]]:
+        """Notes and warnings on what the answers rest on. `also` are further sites that they concern."""
         notes = [note for note in self.model.maxima.notes if Notice.of(note).code == _REFITTED.code]
-        warnings = list(self.region.warnings)
+        concerned = self._nearest_sites if also is None else np.union1d(self._nearest_sites, also)
+        site_notes, site_warnings = doubt_notices(
+            self.model, concerned, nearby=self.region.points is not None
+        )
+        notes += site_notes
+        warnings = [*self.region.warnings, *site_warnings]
         for value in dict.fromkeys(climate.value for climate in climates):
             warnings += self.model.gev.climate_warnings(value)
         if self.model.trend is None:
@@ -101,6 +121,11 @@ class Scene:
             if not self.fit.draws:
                 notes.append(_NO_JOINT_DRAWS)
         return notes, warnings
+
+    @property
+    def _nearest_sites(self) -> Indices:
+        points = self.region.points
+        return np.asarray(self.region.columns) if points is None else nearest_sites(self.model, points)
 
     @property
     def _columns(self) -> Any:
@@ -131,12 +156,15 @@ class Level:
     def values(self, scene: Scene, margins: GevMargins) -> Array:
         """Shaped like the margins' arrays, and in their sign."""
         if self.threshold is None:
-            return margins.return_level(self.period, self.reference.value)
+            levels = margins.return_level(self.period, self.reference.value)
+            return np.minimum(levels, 0.0) if scene.model.maxima.nonnegative else levels
         return np.full(margins.loc.shape, scene.model.maxima.sign * float(self.threshold))
 
     def chances(self, scene: Scene, climate: Climate, *, drawn: bool = True) -> Array:
         """That each point passes its level in a year of `climate`: (draws, m), or (m,) at the fit itself."""
-        if self.period and self.is_own(climate) and scene.model.gev.zero_share is None:
+        # Where a level can be 0, the chance of passing it is that of the point mass there.
+        has_point_mass = scene.model.gev.zero_share is not None or scene.model.maxima.nonnegative
+        if self.period and self.is_own(climate) and not has_point_mass:
             return np.full((scene.posterior.size,) * drawn + (len(scene.region),), 1 / self.period)
         margins = scene.drawn if drawn else scene.best
         below_zero = scene.model.maxima.nonnegative and (self.threshold or 0) < 0

@@ -7,19 +7,18 @@ import pandas as pd
 
 from lrsm.charts.chart import Chart
 from lrsm.charts.site_map import Layer
+from tailfield.model.margin_wording import regional_change
 from tailfield.model.season import SeasonFit
 from tailfield.model.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer
+from tailfield.risk.estimates import probability_ratio
 from tailfield.risk.observed import year_values
 from tailfield.risk.record import RecordCheck, check_record
 from tailfield.risk.region import choose_region
-from tailfield.risk.regional import PERIOD, Question, answer
+from tailfield.risk.regional import PERIOD, Question, precise_answer, usual_draws
 from tailfield.risk.result import RegionalRisk
 from tailfield.risk.scene import Level, Scene
-
-_DRAWS, _DRAWS_IF_LARGE, _LARGE = 100, 40, 3000
-_EFFORT = 1.5e7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,13 +53,20 @@ class RiskSummary(Answer):
         return self.widest.layers()[:1]
 
     def _then_and_now(self, risk: RegionalRisk) -> Finding:
-        year, chance = risk.level.reference.year, phrasing.chance
+        """The headline is also the chance of the first year's levels in their own climate, draw by draw."""
         if risk.beyond_bound:
             return risk.chance_finding()
+        year, chance = risk.level.reference.year, phrasing.chance
+        draws = min(risk.draws, self.headline.draws)
+        ratio = probability_ratio(risk.drawn_chances[:draws], self.headline.drawn_chances[:draws])
+        lower, median, upper = map(phrasing.ratio, ratio)
+        _, least_trend, most_trend = regional_change(self.model)
+        is_clear = not (ratio.lower <= 1 <= ratio.upper or least_trend <= 0 <= most_trend)
+        change = f"has {'risen' if ratio.median > 1 else 'fallen'}" if is_clear else "shows no clear change"
         return Finding(
-            f"For the {PERIOD:g}-year levels of {year}, that chance is now {chance(risk.probability.median)}"
-            f"{phrasing.chance_range(risk.probability)}.",
-            f"In the climate of {year} it was {chance(self.headline.probability.median)}: the trend moves "
+            f"For the {PERIOD:g}-year levels of {year}, that chance {change}.",
+            f"It is now {chance(risk.probability.median)}{phrasing.chance_range(risk.probability)}, which is "
+            f"{median} times ({lower} to {upper}) what it was in the climate of {year}. The trend moves "
             "each site's levels, while the dependence is taken to stay the same.",
         )
 
@@ -68,22 +74,22 @@ class RiskSummary(Answer):
         risk, observed = self.widest, self.widest.observed
         assert observed is not None
         lower, median, upper = map(phrasing.percent, observed.share)
-        target = phrasing.level_words(self.model, risk.level, risk.climate, several=True)
+        passed = phrasing.passing(self.model, risk.level, risk.climate, several=True, past=True)
         return Finding(
-            f"The most widespread year was {observed.year}, when {median} of the sites "
-            f"{phrasing.verb(self.model, 2)} {target}.",
+            f"The most widespread year was {observed.year}, when {median} of the sites {passed}.",
             f"The 95% interval is {lower} to {upper}{', in its own climate' * bool(self.model.trend)}. "
             f"So large a share comes {phrasing.how_often(risk.probability)}. That year is in the fit.",
         )
 
 
 def summarise_risk(model: SeasonFit, seed: int = 0) -> RiskSummary:
-    """For all the sites, in the analysis's stated climate, with fewer draws than `regional_risk` takes."""
+    """For all the sites, in the analysis's stated climate, with the figures that `regional_risk` gives."""
     region, now, years = choose_region(model), model.climate, model.maxima.years
-    scene = Scene(model, region, None, _DRAWS if len(region) <= _LARGE else _DRAWS_IF_LARGE, seed)
-    headline, earlier = answer(scene, Question(Level(PERIOD, None, now), now), _EFFORT), None
+    scene = Scene(model, region, None, usual_draws(region), seed)
+    headline = precise_answer(scene, Question(Level(PERIOD, None, now), now))
+    earlier = None
     if model.trend is not None and (first := model.climate_of(int(years[0]))).value != now.value:
-        earlier = answer(scene, Question(Level(PERIOD, None, first), now), _EFFORT)
+        earlier = precise_answer(scene, Question(Level(PERIOD, None, first), now))
 
     check = check_record(scene, PERIOD)
     # A year that few sites observed can have a large share by chance.
@@ -99,6 +105,6 @@ def summarise_risk(model: SeasonFit, seed: int = 0) -> RiskSummary:
         draws=headline.draws,
         headline=headline,
         earlier_level=earlier,
-        widest=answer(scene, question, _EFFORT),
+        widest=precise_answer(scene, question),
         check=check,
     )

@@ -12,7 +12,7 @@ import xarray as xr
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
-from tailfield.data.variables import looks_like_minimum
+from tailfield.data.variables import EXTREME, MINIMUM, looks_like_minimum
 from tailfield.io.gap_codes import without_nines
 from tailfield.io.netcdf.conventions import is_flag, linked, regular_parts, valid_range
 from tailfield.io.netcdf.opening import Cube, Roles, choose_value, listing, opened, units_of, variable_named
@@ -103,6 +103,7 @@ class StoredMaxima(NamedTuple):
     units: str | None
     like_minima: bool
     notes: list[str]
+    minima: bool = False
 
 
 def stored_maxima(cube: Cube, request: Request) -> StoredMaxima:
@@ -127,9 +128,11 @@ def stored_maxima(cube: Cube, request: Request) -> StoredMaxima:
     # The last method made the stored values: "time: minimum within days time: maximum over days".
     methods = re.findall(r"time: *(m..imum)", str(data.attrs.get("cell_methods")))
     like_minima = methods[-1] == "minimum" if methods else looks_like_minimum(value)
+    # An earlier results.nc says so in its long name alone.
+    minima = data.attrs.get(EXTREME) == MINIMUM or data.attrs.get("long_name") == "block minima as read"
     grids = {season: parts[0] if len(parts) == 1 else _joined(parts) for season, parts in pieces.items()}
     notes = [*dict.fromkeys(notes), *discard_notes(discarded)]
-    return StoredMaxima(grids, list(known.values()), value, units_of(data), like_minima, notes)
+    return StoredMaxima(grids, list(known.values()), value, units_of(data), like_minima, notes, minima)
 
 
 def _by_season(
