@@ -14,8 +14,14 @@ from lrsm.support.arrays import Array
 
 #: Beyond this shape a GEV law has no variance. In floods, it is drought years that take a fit there.
 HEAVY_SHAPE = 0.5
+#: The test misses droughts that are too common to stand out. So, in turn, a site whose fitted shape is still
+#: above the first number has the second, as a share of its values, censored.
+FURTHER_CENSORING = ((HEAVY_SHAPE, 1 / 2), (0.9, 2 / 3))
 # The Bulletin's significance levels, for the sweep out from the median and the sweep in from the lowest.
 _OUTWARD_LEVEL, _INWARD_LEVEL = 0.005, 0.10
+# The test assumes log-normal floods, and so fires on many a sound GEV record. It is run only where the lowest
+# year is under this share of the median.
+_DROUGHT = 0.1
 _FEWEST_VALUES = 10
 _SIMULATED_RECORDS = 8000
 _LONGEST_SIMULATED = 200  # Beyond this, records are simulated less often, since each tells more.
@@ -28,21 +34,21 @@ def low_outlier_limits(values: Array, sides: Sides | None = None) -> Array | Non
     """
     limits = np.zeros(values.shape[1])
     for site, floods in _tested_records(values, sides, np.ones(len(limits), bool)):
-        if (count := count_low_outliers(np.log(floods))) and floods[count] > floods[0]:
+        has_drought = floods[0] < _DROUGHT * np.median(floods)
+        if has_drought and (count := count_low_outliers(np.log(floods))) and floods[count] > floods[0]:
             limits[site] = floods[count]
     return limits if limits.any() else None
 
 
-def raised_limits(limits: Array | None, values: Array, sides: Sides | None, shape: Array) -> Array | None:
-    """`limits`, raised to the median at each site whose fitted `shape` is very heavy; None if none rises.
-
-    The test misses droughts where they are so common that no one of them stands out.
-    """
-    before = np.zeros(len(shape)) if limits is None else limits
+def raised_limits(
+    limits: Array | None, values: Array, sides: Sides | None, chosen: NDArray[np.bool_], share: float
+) -> Array | None:
+    """`limits`, raised to censor that `share` of the values at the `chosen` sites; None if none rises."""
+    before = np.zeros(len(chosen)) if limits is None else limits
     raised = before.copy()
-    for site, floods in _tested_records(values, sides, shape > HEAVY_SHAPE):
-        if (median := floods[len(floods) // 2]) > floods[0]:
-            raised[site] = median
+    for site, floods in _tested_records(values, sides, chosen):
+        if (limit := floods[int(share * len(floods))]) > floods[0]:
+            raised[site] = max(limit, before[site])
     return raised if (raised > before).any() else None
 
 

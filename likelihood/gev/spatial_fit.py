@@ -11,7 +11,12 @@ from likelihood.gev.empirical_bayes import Solution, solve
 from likelihood.gev.field_link import TREND_MODELS
 from likelihood.gev.field_model import FieldModel, varied_sites
 from likelihood.gev.fitted import DRAWS, GevFit, as_covariates, as_members, require_interval_options
-from likelihood.gev.low_outliers import low_outlier_limits, raised_limits, with_low_outliers
+from likelihood.gev.low_outliers import (
+    FURTHER_CENSORING,
+    low_outlier_limits,
+    raised_limits,
+    with_low_outliers,
+)
 from likelihood.gev.skewness import is_positive_skewed
 from lrsm import Fit
 from lrsm.support.arrays import Array, Seed, as_array, as_fields, require_count
@@ -94,12 +99,10 @@ def fit_gev(
     censors_droughts = positive and low_outliers
     limits = low_outlier_limits(kept, sides) if censors_droughts else None
     model, solution = solved(limits)
-    if (
-        censors_droughts
-        and (raised := raised_limits(limits, kept, sides, solution.mode.fields[2])) is not None
-    ):
-        limits = raised
-        model, solution = solved(limits)
+    for shape, share in FURTHER_CENSORING if censors_droughts else ():
+        if (raised := raised_limits(limits, kept, sides, solution.mode.fields[2] > shape, share)) is not None:
+            limits = raised
+            model, solution = solved(limits)
     fit = GevFit(
         **as_members(model.link.to_parameters(solution.mode.fields)),
         error_sd=model.link.unit * solution.mode.error_sd,

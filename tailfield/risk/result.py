@@ -1,6 +1,6 @@
 """What `regional_risk` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,12 +49,12 @@ class RegionalRisk(Answer):
     dependent: float
     simulation_error: float
     fields: int
-    drawn_chances: Array
-    """The yearly chance in each posterior draw."""
     curve: pd.DataFrame
     by_site: pd.DataFrame
     observed: Observed | None = None
     change: Change | None = None
+    drawn_chances: Array = field(default_factory=lambda: np.empty(0))
+    """The yearly chance in each posterior draw."""
 
     @property
     def return_period(self) -> Estimate:

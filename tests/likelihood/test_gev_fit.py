@@ -212,7 +212,7 @@ def test_save_and_load(case, tmp_path):
     np.testing.assert_equal(loaded.at(sites + 0.01, elevation).loc, fit.at(sites + 0.01, elevation).loc)
     with pytest.raises(FileExistsError):
         fit.save(path)
-    for version, message in [(3, "newer Tailfield"), (1, "damaged")]:
+    for version, message in [(4, "newer Tailfield"), (1, "damaged")]:
         write_archive(path, "GEV fit", version, {"loc": fit.loc}, overwrite=True)
         with pytest.raises(ValueError, match=message):
             GevFit.load(path)
