@@ -72,6 +72,15 @@ def test_gev_format_2():
     assert [notice.code for notice in gev.warnings] == expected["codes"]
 
 
+def test_gev_format_3():
+    expected = json.loads((FIXTURES / "expected-gev-format3.json").read_text())
+    gev = likelihood.GevFit.load(FIXTURES / "gev-format3.npz")
+    np.testing.assert_allclose(gev.return_level(100), expected["fitted"])
+    np.testing.assert_allclose(gev.return_level_interval(100), expected["interval"])
+    np.testing.assert_allclose(gev.at([[0.5, 0.5]]).return_level(100), expected["new"], rtol=1e-6)
+    assert gev.censored_cells.sum(axis=0).tolist() == expected["censored"]
+
+
 def test_joint_format_1():
     expected = json.loads((FIXTURES / "expected-joint-format1.json").read_text())
     joint = likelihood.JointFit.load(FIXTURES / "joint-format1.npz")
