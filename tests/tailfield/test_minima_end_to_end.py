@@ -45,7 +45,13 @@ def test_levels_are_low_and_never_negative(lows, folder):
     assert 0.02 < (lows["value"] == 0).mean() < 0.2
     sites = pd.read_csv(folder / "sites.csv")
     assert (sites.filter(like="return_level") >= 0).all(axis=None) and (sites["return_level_100"] == 0).any()
-    assert sites["return_level_10"].mean() == pytest.approx(lows["value"].quantile(0.1), abs=0.4)
+    # The flows are the least of 12 normal months, about a yearly mean that is normal too.
+    rng = np.random.default_rng(1)
+    true_lows = (rng.normal(6, 1, 100_000) + rng.normal(0, 2, (12, 100_000)).min(axis=0)).clip(0)
+    assert (sites["return_level_10_lower"] < np.quantile(true_lows, 0.1)).all()
+    below = lows["value"] < lows["site"].map(sites.set_index("site")["return_level_10"])
+    assert below.mean() == pytest.approx(0.1, abs=0.02)
+    assert sites["dry_chance"].mean() == pytest.approx((lows["value"] == 0).mean(), rel=0.2)
     assert (sites["return_level_10_lower"] <= sites["return_level_10_upper"]).all()
     assert set(sites["season"]) == {"Oct-Sep"} and set(sites["lon"]) == set(LON)
 
