@@ -12,8 +12,8 @@ import lrsm
 import tailfield
 from lrsm.support.console import spell_out_unprintable
 from tailfield.data.projection import Projection
-from tailfield.model import wording
 from tailfield.model.dispatch import choose_methods
+from tailfield.present import wording
 
 TRUTH = {"alpha": 0.3, "rho": 60.0, "nugget": 0.1}
 WARMING = 0.3  # °C a decade

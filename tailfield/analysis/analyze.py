@@ -19,7 +19,6 @@ from tailfield.analysis.tables import TABLES, dataset_of, tables_of
 from tailfield.data.maxima import Maxima
 from tailfield.data.units import standard_unit
 from tailfield.data.variables import can_be_negative
-from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.io import TableOptions
 from tailfield.io.files.output_folder import check_folder, write_folder
 from tailfield.io.tables.table import Source
@@ -31,6 +30,7 @@ from tailfield.model.settings import Settings, checked_settings
 from tailfield.model.trend import TrendSource
 from tailfield.report.figure_files import FigureFiles
 from tailfield.report.overview import analysis_page
+from tailfield.report.season_result import SeasonResult
 
 REPORT, DATASET = "report.html", "results.nc"
 

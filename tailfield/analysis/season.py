@@ -11,12 +11,12 @@ from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
 from tailfield.diagnostics import max_stability_test, tail_dependence
-from tailfield.diagnostics.assessment import DEPENDENCE, RISK, SCORING, STABILITY, SeasonResult
 from tailfield.diagnostics.validation import validate
 from tailfield.model.fit_season import fit_with_records, with_stationary
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings
 from tailfield.model.stages import Stages
+from tailfield.report.season_result import DEPENDENCE, RISK, SCORING, STABILITY, SeasonResult
 from tailfield.risk.summary import summarise_risk
 
 # (fewest sites, rows and columns for a wide region), so that a subregion has about eight sites or more.

@@ -10,11 +10,11 @@ import xarray as xr
 
 from tailfield.data.axes import as_given, axis_attributes, axis_names
 from tailfield.data.variables import EXTREME, MINIMUM
-from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
-from tailfield.model.season import Estimates, SeasonFit
+from tailfield.model.season import Estimates, SeasonFit, is_general
 from tailfield.model.trend import Climate
-from tailfield.model.wording import is_general, shown_rows
+from tailfield.present.wording import shown_rows
+from tailfield.report.season_result import SeasonResult
 
 RETURN_PERIODS = (10, 20, 50, 100)
 _PARAMETERS = {

@@ -153,7 +153,7 @@ def command(
     """
     from tailfield.analysis.analyze import REPORT, analyze
     from tailfield.analysis.notices import fit_notes
-    from tailfield.model.margin_wording import season_findings
+    from tailfield.present.margin_wording import season_findings
 
     analysis = analyze(
         file, out, progress=sys.stderr.isatty(), **choices, **following, **drawn, **selection, **table

@@ -74,7 +74,7 @@ def command(
 
 
 def _record(maxima: Maxima, fit: Fit) -> dict[str, Any]:
-    from tailfield.model.wording import shown_rows
+    from tailfield.present.wording import shown_rows
 
     summary = {"rho": (None, None, None), "nugget": (0.0, 0.0, 0.0), **fit.summary()}
     # What the readable account shows in its headings has no key of its own.
@@ -99,7 +99,7 @@ def _record(maxima: Maxima, fit: Fit) -> dict[str, Any]:
 
 def _account(maxima: Maxima, fit: Fit) -> str:
     from lrsm import tied_share
-    from tailfield.model import wording
+    from tailfield.present import wording
 
     season = (f", season {maxima.season}" if maxima.season else "") + ", minima" * maxima.minima
     tied = tied_share(maxima.values)

@@ -16,10 +16,9 @@ from tailfield.data.maxima import Maxima
 from tailfield.model.covariates import covariate_names
 from tailfield.model.dispatch import Method, choose_methods, named
 from tailfield.model.fit_margins import fit_margins
-from tailfield.model.season import SeasonFit
+from tailfield.model.season import SeasonFit, is_general
 from tailfield.model.settings import Settings, checked_settings
 from tailfield.model.stages import Stages
-from tailfield.model.wording import is_general
 
 #: A shorter record gets a trend only if the caller asks for one.
 FEWEST_FOR_TREND = 10

@@ -15,10 +15,10 @@ from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
 from tailfield.data.seasons import same_months
 from tailfield.io.roles import matching
-from tailfield.model import display
 from tailfield.model.covariates import ELEVATION
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate, Trend
+from tailfield.present import display
 
 if TYPE_CHECKING:
     import pandas as pd

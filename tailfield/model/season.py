@@ -139,5 +139,10 @@ class SeasonFit:
         return self.fits[method or next(iter(self.fits))]
 
 
+def is_general(fit: Fit) -> bool:
+    """Whether the fit has two scales and a stretch, as against the paper's plain model."""
+    return "broad_share" in fit.parameters
+
+
 def _ordered(estimate: Array, one_end: Array, other_end: Array) -> Estimates:
     return Estimates(estimate, np.minimum(one_end, other_end), np.maximum(one_end, other_end))

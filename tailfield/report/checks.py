@@ -6,16 +6,16 @@ from lrsm.charts.chart import Chart
 from lrsm.charts.colours import spans_magnitudes
 from lrsm.charts.site_map import SiteMap
 from tailfield.data.phrases import counted
-from tailfield.diagnostics.assessment import SCORING, STABILITY, SeasonResult
 from tailfield.diagnostics.validation import BASELINE, HELD_OUT
-from tailfield.model.map_layers import changes, places
-from tailfield.model.margin_wording import amount
-from tailfield.model.wording import checked
 from tailfield.plots.analysis import predicted_against_observed, stability_map
 from tailfield.plots.maps import Basemap
+from tailfield.present.map_layers import changes, places
+from tailfield.present.margin_wording import amount
+from tailfield.present.wording import checked
 from tailfield.report.blocks import Block, Bullets, Heading, Panels, Table
 from tailfield.report.explorer import p_value_layer
 from tailfield.report.findings import check_findings
+from tailfield.report.season_result import SCORING, STABILITY, SeasonResult
 
 
 def check_blocks(result: SeasonResult, basemap: Basemap, holdout_choice: str) -> list[Block]:

@@ -7,12 +7,12 @@ import numpy as np
 from lrsm.charts.colours import P_VALUES, sequential
 from lrsm.charts.site_map import Layer, SiteMap
 from lrsm.support.arrays import Array
-from tailfield.diagnostics.assessment import SeasonResult
-from tailfield.model.display import record_chart, return_level_chart
-from tailfield.model.map_layers import amounts, change_layer, level_layers, places
 from tailfield.model.season import SeasonFit
 from tailfield.plots.maps import Basemap
+from tailfield.present.display import record_chart, return_level_chart
+from tailfield.present.map_layers import amounts, change_layer, level_layers, places
 from tailfield.report.blocks import Explorer, Panels, Records, View
+from tailfield.report.season_result import SeasonResult
 
 # The first two only carry a site's curve down to its mildest years.
 _PERIODS = (1.01, 1.25, 2, 5, 10, 20, 50, 100, 200, 500)

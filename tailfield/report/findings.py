@@ -5,13 +5,13 @@ import numpy as np
 from likelihood.gev.display import margins_of
 from lrsm.support.notices import codes
 from tailfield.data.phrases import counted
-from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.model.doubts import needs_attention
-from tailfield.model.map_layers import change_since_start, change_unit, level_name
-from tailfield.model.margin_wording import amount, level_finding, trend_finding, with_units
 from tailfield.model.season import SeasonFit
-from tailfield.model.wording import Finding, checked, checks_finding, correlation_findings, rounded, verdict
+from tailfield.present.map_layers import change_since_start, change_unit, level_name
+from tailfield.present.margin_wording import amount, level_finding, trend_finding, with_units
+from tailfield.present.wording import Finding, checked, checks_finding, correlation_findings, rounded, verdict
 from tailfield.report.blocks import Answers
+from tailfield.report.season_result import SeasonResult
 
 _STABILITY = {
     "rejected": "A max-stable model would not suit these data.",

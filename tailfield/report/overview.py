@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
-from tailfield.diagnostics.assessment import SeasonResult
-from tailfield.model.map_layers import level_name
-from tailfield.model.margin_wording import amount, regional_change, with_units
-from tailfield.model.wording import rounded
 from tailfield.plots.analysis import alpha_intervals
+from tailfield.present.map_layers import level_name
+from tailfield.present.margin_wording import amount, regional_change, with_units
+from tailfield.present.wording import rounded
 from tailfield.report.blocks import Answers, Block, Bullets, Panels, Section, Table
 from tailfield.report.findings import answers_of, dependence_verdict
 from tailfield.report.page import Page
 from tailfield.report.season import season_sections
+from tailfield.report.season_result import SeasonResult
 
 _ON_SEVERAL_SITES = (
     "The sites' dependence is the Lévy random scale mixture. Estimates, maps and tests use all the sites, "

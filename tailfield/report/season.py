@@ -5,20 +5,21 @@ from dataclasses import replace
 from lrsm import Fit
 from lrsm.fit_display import correlation_chart, posterior_chart
 from tailfield.data.phrases import counted
-from tailfield.diagnostics.assessment import DEPENDENCE, SeasonResult
 from tailfield.diagnostics.validation import HELD_OUT
-from tailfield.model import wording
-from tailfield.model.map_layers import change_layer, changes, is_water, parameter_layer, places
-from tailfield.model.margin_wording import amount, trend_finding, with_units
-from tailfield.model.wording import rounded
+from tailfield.model.season import is_general
 from tailfield.plots.analysis import yearly_departures
 from tailfield.plots.diagnostics import distance_charts, level_charts
 from tailfield.plots.maps import Basemap
+from tailfield.present import wording
+from tailfield.present.map_layers import change_layer, changes, is_water, parameter_layer, places
+from tailfield.present.margin_wording import amount, trend_finding, with_units
+from tailfield.present.wording import rounded
 from tailfield.report.blocks import Block, Bullets, Heading, Panels, Section, Table
 from tailfield.report.checks import check_blocks
 from tailfield.report.explorer import season_explorer
 from tailfield.report.findings import answers_of
 from tailfield.report.risk import risk_figures
+from tailfield.report.season_result import DEPENDENCE, SeasonResult
 
 
 def season_sections(result: SeasonResult, holdout_choice: str, *, alone: bool) -> list[Section]:
@@ -136,7 +137,7 @@ def _dependence_table(result: SeasonResult) -> list[Block]:
 def _method_name(fit: Fit) -> str:
     words = {"neighbors": "{} neighbours", "taper_range": "{:,.0f} km", "rank": "rank {}"}
     details = [text.format(fit.settings[name]) for name, text in words.items() if name in fit.settings]
-    smoothness = [] if wording.is_general(fit) else [f"ν = {fit.nu:g}"]
+    smoothness = [] if is_general(fit) else [f"ν = {fit.nu:g}"]
     return ", ".join([wording.method_label(fit), *smoothness, *details])
 
 

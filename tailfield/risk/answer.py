@@ -15,7 +15,7 @@ from lrsm.support.notices import Notice
 from tailfield.data.axes import map_aspect, seamless
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
-from tailfield.model.wording import Finding
+from tailfield.present.wording import Finding
 from tailfield.risk.region import Region
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from lrsm.support.arrays import Array
-from tailfield.model.margin_wording import amount, with_units
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
-from tailfield.model.wording import Finding, rounded
+from tailfield.present.margin_wording import amount, with_units
+from tailfield.present.wording import Finding, rounded
 from tailfield.risk import phrasing
 from tailfield.risk.answer import described
 from tailfield.risk.estimates import LONGEST_PERIOD, Estimate, estimate_of, probability_ratio, return_period

@@ -17,7 +17,7 @@ from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import seamless
 from tailfield.model.doubts import DOUBTS_COLUMN
-from tailfield.model.wording import Finding, rounded
+from tailfield.present.wording import Finding, rounded
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer, records
 from tailfield.risk.estimates import Estimate, estimate_of, quantiles

@@ -14,7 +14,7 @@ from tailfield.data.phrases import counted
 from tailfield.model.fit_season import fit_season, settings_of
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
-from tailfield.model.wording import Finding
+from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.estimates import Estimate, estimate_of
 from tailfield.risk.region import Region

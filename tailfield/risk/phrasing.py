@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tailfield.model.margin_wording import with_units
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
-from tailfield.model.wording import Finding, rounded
+from tailfield.present.margin_wording import with_units
+from tailfield.present.wording import Finding, rounded
 from tailfield.risk.estimates import LONGEST_PERIOD, Estimate, return_period
 from tailfield.risk.scene import Level
 

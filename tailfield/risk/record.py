@@ -11,7 +11,7 @@ from lrsm.charts.chart import INK, RED, Axis, Band, Bars, Chart, Line, Mark, Poi
 from lrsm.gaussian.factor import noise
 from lrsm.link import to_normal
 from lrsm.support.arrays import Array
-from tailfield.model.wording import Finding
+from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.estimates import quantiles
 from tailfield.risk.scene import Scene

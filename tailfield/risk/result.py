@@ -11,7 +11,7 @@ from lrsm.charts.colours import sequential
 from lrsm.charts.site_map import Layer
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
-from tailfield.model.wording import Finding
+from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer, described, records
 from tailfield.risk.change import Change

@@ -7,9 +7,9 @@ import pandas as pd
 
 from lrsm.charts.chart import Chart
 from lrsm.charts.site_map import Layer
-from tailfield.model.margin_wording import regional_change
 from tailfield.model.season import SeasonFit
-from tailfield.model.wording import Finding
+from tailfield.present.margin_wording import regional_change
+from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer
 from tailfield.risk.estimates import probability_ratio

@@ -18,12 +18,12 @@ import tailfield
 from tailfield.analysis.holdout import held_out_sites
 from tailfield.analysis.notices import elevation_warnings, warnings_of
 from tailfield.cli import main
-from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.diagnostics.validation import validate
 from tailfield.io.files.output_folder import write_folder
 from tailfield.model.fit_season import fit_season
 from tailfield.model.settings import checked_settings
 from tailfield.model.stages import Stages
+from tailfield.report.season_result import SeasonResult
 
 
 def stations(n, years, seed, own_climate=0.3):

@@ -8,12 +8,12 @@ from scipy.stats import genextreme
 
 import tailfield
 from tailfield.analysis.site_covariates import with_site_covariates
-from tailfield.diagnostics.assessment import SeasonResult
 from tailfield.io import read_table
 from tailfield.model.fit_season import fit_season
-from tailfield.model.margin_wording import regional_change, trend_finding
 from tailfield.model.settings import checked_settings
 from tailfield.model.stages import Stages
+from tailfield.present.margin_wording import regional_change, trend_finding
+from tailfield.report.season_result import SeasonResult
 
 YEARS = np.arange(1961, 2021)
 SINCE = (YEARS - 2020)[:, None]

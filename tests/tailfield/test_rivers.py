@@ -16,8 +16,8 @@ from tailfield.data.variables import has_datum
 from tailfield.model.doubts import doubts_by_site
 from tailfield.model.fit_season import fit_season
 from tailfield.model.historic import scattered_floods, with_historic
-from tailfield.model.margin_wording import regional_change
 from tailfield.model.settings import checked_settings
+from tailfield.present.margin_wording import regional_change
 
 KM = np.array([(20.0 * x, 20.0 * y) for y in range(4) for x in range(4)])
 YEARS = np.arange(1971, 2021)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lrsm
-from tailfield.model import wording
+from tailfield.present import wording
 
 
 def general_fit(**changes):

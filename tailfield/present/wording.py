@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lrsm import Fit, Parameter
 from lrsm.support.notices import codes
+from tailfield.model.season import is_general
 
 _LIKELY = 0.8
 # A direction that the data say nothing about has an arc of 171°.
@@ -35,10 +36,6 @@ def rounded(number: float, digits: int = 2) -> str:
     """
     places = digits - 1 - math.floor(math.log10(abs(number))) if number else 0
     return f"{round(number, places):,.{max(places, 0)}f}".replace("-", "−")
-
-
-def is_general(fit: Fit) -> bool:
-    return "broad_share" in fit.parameters
 
 
 def method_label(fit: Fit) -> str:

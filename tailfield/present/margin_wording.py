@@ -6,11 +6,11 @@ import numpy as np
 
 from lrsm.support.arrays import Array
 from tailfield.data.phrases import counted
-from tailfield.model import wording
 from tailfield.model.doubts import doubts_by_site
 from tailfield.model.fit_season import FEWEST_FOR_TREND
 from tailfield.model.season import SeasonFit
-from tailfield.model.wording import Finding, rounded
+from tailfield.present import wording
+from tailfield.present.wording import Finding, rounded
 
 
 def amount(model: SeasonFit, number: float, finer: int = 0) -> str:

@@ -15,9 +15,9 @@ from tailfield.data.axes import as_given, axis_names, map_aspect, seamless
 from tailfield.data.phrases import counted, listed
 from tailfield.data.spelling import spelled
 from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
-from tailfield.model.map_layers import change_layer, level_layers, level_name, parameter_layer
-from tailfield.model.margin_wording import season_findings
 from tailfield.model.season import SeasonFit
+from tailfield.present.map_layers import change_layer, level_layers, level_name, parameter_layer
+from tailfield.present.margin_wording import season_findings
 
 _PARAMETERS = ("loc", "scale", "shape")
 

@@ -1,0 +1,1 @@
+"""Fits as words, tables and map layers, for the terminal, the report and notebooks alike."""
