@@ -5,7 +5,7 @@ from omegaconf import OmegaConf
 import lrsm
 import nbe
 from benchmarks.timing import median_seconds, show
-from nbe.networks.network import Network
+from nbe.networks.building import network_for
 from nbe.shipped import shipped_folder
 
 
@@ -20,7 +20,7 @@ def main():
     known = nbe.load("nu0.5-known")
     # A network's speed does not depend on its weights, so the baseline needs no training here.
     model = OmegaConf.to_container(OmegaConf.load(shipped_folder("conf") / "model" / "spatial_gnn.yaml"))
-    baseline_new, baseline_seen = times(nbe.Estimator(Network(known.problem, model), known.config), 5)
+    baseline_new, baseline_seen = times(nbe.Estimator(network_for(known.problem, model), known.config), 5)
     show("Published network, sites seen before", 1000 * baseline_seen, "ms")
     for name in ("nu0.5-known", "nu0.5-ranks"):
         new, seen = times(nbe.load(name), 15)

@@ -1,5 +1,5 @@
 defaults:
-  - process
+  - working_folder
   - _self_
   - study: smoke
   - logger: csv

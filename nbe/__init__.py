@@ -1,6 +1,6 @@
-"""Graph neural Bayes estimators: posterior quantiles in milliseconds, for any sites and sample size."""
+"""Neural Bayes estimators for spatial models: a posterior in milliseconds, for any sites and sample size."""
 
-from nbe.estimator import Estimator
-from nbe.loading import load
+import lazy_loader
 
-__all__ = ["Estimator", "load"]
+# The public names, which make up __all__, are listed in __init__.pyi and imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,27 +1,28 @@
-"""Loading a trained estimator, and estimating with it."""
+"""A trained estimator."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import torch
 
-from lrsm import Fit, Notice
-from lrsm.gaussian.sites import extent, require_distinct
-from lrsm.ranks import looks_ranked, rank_with_ties
-from lrsm.support.arrays import Array, Seed, as_fields, require_uniform
+from lrsm import Posterior
+from lrsm.posterior import attach_density
+from lrsm.support.arrays import Array, Seed
 from lrsm.support.errors import InputError
-from lrsm.trend import normal_scores
-from nbe.examples import Example, unit_sites
-from nbe.problem import Problem
-from nbe.screening import outside_training, ties, usable
-
-_SITE_SETS_KEPT = 4
+from nbe.answers import Answer, from_density, from_quantiles
+from nbe.comparison import Comparison, compare
+from nbe.networks.density import DensityHead
+from nbe.networks.network import Network
+from nbe.networks.quantiles import QuantileHead
+from nbe.problems import ChoiceProblem, LevyProblem
+from nbe.reading import MOST_SITES, Reader, Reading
 
 
 class Estimator:
-    """A trained neural Bayes estimator. Get one from `nbe.load`.
+    """A trained neural Bayes estimator, or a classifier of models. Get one from `nbe.load` or `nbe.train`.
+
+    `process` names the model, and is None for the Lévy mixture's own estimators, which alone have a `nu`.
 
     >>> import nbe
     >>> estimator = nbe.load("nu1.5-ranks")
@@ -30,28 +31,53 @@ class Estimator:
     """
 
     removes_trend = False
-    most_sites: int | None = 150_000
-    _network: Any
+    most_sites: int | None = MOST_SITES
 
-    def __init__(self, network: torch.nn.Module, config: dict[str, Any]) -> None:
+    def __init__(self, network: Network, config: dict[str, Any]) -> None:
+        problem = network.problem
         self.config = config
-        self._network, self.problem = network.eval(), Problem.from_config(config["data"])
-        self.nu, self.margins, self.has_nugget = self.problem.nu, self.problem.margins, self.problem.nugget
-        self.priors = self.problem.priors
-        self._by_sites: dict[str, dict[bytes, Any]] = defaultdict(dict)
+        self.problem = problem
+        self.parameters = problem.parameters
+        self.margins = problem.margins
+        self.removes_trend = problem.removes_trend
+        self.most_sites = None if problem.takes_records else MOST_SITES
+        self.has_nugget = "nugget" in problem.parameters
+        self.process: str | None = getattr(problem, "name", None)
+        self.nu: Any = getattr(problem, "nu", None)
+        self.priors: Any = getattr(problem, "priors", None)
+        self._network = network.eval()
+        self._reader = Reader(network)
 
     def __repr__(self) -> str:
-        return f"Estimator(nu={self.nu:g}, margins={self.margins!r}, parameters={self.problem.parameters})"
+        problem = self.problem
+        if isinstance(problem, ChoiceProblem):
+            names = tuple(candidate.name for candidate in problem.candidates)
+            return f"Estimator(compares={names}, margins={self.margins!r})"
+        model = f"nu={self.nu:g}" if isinstance(problem, LevyProblem) else f"process={self.process!r}"
+        return f"Estimator({model}, margins={self.margins!r}, parameters={self.parameters})"
 
     @torch.no_grad()
-    def estimate(self, data: Any, sites: Any, *, seed: Seed = 0, trend: Any = None, years: Any = None) -> Fit:
+    def estimate(
+        self,
+        data: Any,
+        sites: Any,
+        *,
+        seed: Seed = 0,
+        trend: Any = None,
+        years: Any = None,
+        members: Any = None,
+    ) -> Any:
         """The posterior from fields (T, n) at planar sites (n, 2). NaN is missing.
 
-        A `known` estimator takes values on the uniform scale. The others take raw values, rank them
-        themselves, and break ties at random from `seed`. Lengths are in the sites' unit.
+        It is a `Fit` for the Lévy mixture's own estimators, and a `Posterior` for any other. Lengths are in
+        the sites' unit.
 
-        The general estimator first removes each site's trend. `trend` is None for a line in `years` (T,),
-        which default to the row numbers; a covariate (T,); or False to remove none. The others remove none.
+        A `known` estimator takes values on the uniform scale. A `ranks` one takes raw values, ranks them
+        itself, and breaks ties at random from `seed`.
+
+        If `removes_trend`, each site's trend is removed first. `trend` is None for a line in `years` (T,),
+        which default to the row numbers; a covariate (T,); or False to remove none. In an ensemble a year
+        occurs once for each member, and `members` (T,) names the member of each row.
 
         >>> import lrsm, nbe
         >>> sites = lrsm.uniform_sites(100, seed=0)
@@ -59,79 +85,92 @@ class Estimator:
         >>> nbe.load("nu0.5-ranks").estimate(maxima, sites).dependence
         'independent'
         """
-        if trend is not None and trend is not False:
-            raise InputError('this estimator removes no trend; leave out `trend=`, or use the "general" one')
-        values, points = as_fields(data, sites)
-        if self.most_sites and len(points) > self.most_sites:
-            raise InputError(
-                f"the estimator is limited to {self.most_sites:,} sites, and got {len(points):,}; "
-                f"thin them to the {self.problem.n_sites[1]:,} that it was trained for"
-            )
-        if self.margins == "known":
-            require_uniform(
-                values, f'for raw values use a ranks estimator, such as nbe.load("nu{self.nu:g}-ranks")'
-            )
-        rows, columns, warnings = usable(values)
-
-        def prepare(kept: Array) -> Any:
-            if not self.has_nugget:
-                require_distinct(points, "merge them, or use a ranks estimator", among=columns)
-            return self._network.encoder.prepare(unit_sites(kept))
-
-        graph = self._remembered("graph", points[columns], prepare)
-        values, points = values[np.ix_(rows, columns)], points[columns]
-
-        u, tie_rate = (values, 0.0) if self.margins == "known" else rank_with_ties(values, seed)
-        batch = self._network.summarise([Example(points, normal_scores(u), tie_rate)], graph)
-        working = require_finite(self._network(batch))
-        natural = self.problem.to_natural(working)[0].numpy()
-        quantiles = {
-            row.name: shares * row.unit(extent(points))
-            for row, shares in zip(self.problem.rows, natural, strict=True)
-        }
-        fit = Fit(
+        if isinstance(self.problem, ChoiceProblem):
+            raise InputError("this checkpoint compares models and estimates no parameters; call `compare`")
+        reading = self._reader.read(data, sites, seed, trend=trend, years=years, members=members)
+        answer = self._answer(reading, seed)
+        posterior = self.problem.posterior(
             method="neural",
-            nu=self.nu,
-            n_sites=len(points),
-            n_times=len(values),
-            levels=np.array(self.problem.levels),
-            quantiles=quantiles,
-            settings={"margins": self.margins},
+            n_sites=reading.n_sites,
+            n_times=reading.n_times,
+            levels=answer.levels,
+            quantiles=answer.quantiles,
+            draws=answer.draws,
+            settings=reading.settings,
         )
-        warnings += ties(values, tie_rate) + outside_training(self.problem, values, tie_rate)
-        warnings += self.priors.edge_warnings(fit.summary(), extent(points))
-        if (check := self._network.check) is not None:
-            surprise, _ = self._network.run_check(batch, working)
-            fit.settings["surprise"] = (surprise / check.thresholds(batch.design)).item()
-        fit.warnings = warnings + self._unlike_training(u, fit.settings.get("surprise", 0.0))
-        return fit
+        if answer.log_density is not None:
+            attach_density(posterior, answer.log_density)
+        edges = self.problem.edge_warnings(posterior, answer.working, reading.parts[0].extent)
+        misfits = self._check(posterior, reading, answer)
+        posterior.warnings = reading.warnings + edges + (reading.known_misfit or misfits)
+        return posterior
 
-    def _remembered(self, what: str, points: Array, make: Callable[[Array], Any]) -> Any:
-        """`make(points)`, which is kept for the last few site sets."""
-        kept, key = self._by_sites[what], points.tobytes()
-        kept[key] = kept.pop(key) if key in kept else make(points)
-        if len(kept) > _SITE_SETS_KEPT:
-            del kept[next(iter(kept))]
-        return kept[key]
+    def _answer(self, reading: Reading, seed: Seed) -> Answer:
+        head = self._network.head
+        if isinstance(head, DensityHead):
+            return from_density(head, self.problem, reading.parts, seed)
+        assert isinstance(head, QuantileHead)
+        return from_quantiles(head, self.problem, reading.parts)
 
-    def _unlike_training(self, u: Array, surprise: float) -> list[str]:
-        if self.margins == "known" and looks_ranked(u):
-            text = (
-                "The data do not resemble the training simulations: they are ranks, but this estimator takes "
-                "the margins as known, so its intervals are too narrow. Use a ranks estimator."
-            )
-            return [Notice("unlike_training", text, option="margins")]
-        if surprise <= 1:
+    def _check(self, posterior: Posterior, reading: Reading, answer: Answer) -> list[str]:
+        """Record the check's findings in the posterior, and return its warnings."""
+        if self._network.check is None:
             return []
-        text = (
-            f"The data do not resemble the training simulations (surprise {surprise:.1f}; 95% of simulations "
-            "stay under 1). Another smoothness, anisotropy, a trend or another process may be at work, "
-            "and the intervals do not allow for that."
-        )
-        return [Notice("unlike_training", text)]
+        part = reading.parts[0]
+        centre = self._network.head.centre(part.summary, part.batch)
+        findings = self._network.check.findings(part.batch, centre, answer.working, part.distances)
+        posterior.settings |= findings.settings
+        posterior.checks = findings.checks
+        return findings.warnings
 
+    def estimate_many(self, datasets: Iterable[Any], sites: Any, **options: Any) -> list[Any]:
+        """A posterior for each data set (T, n), with the `options` of `estimate`.
 
-def require_finite(output: torch.Tensor) -> torch.Tensor:
-    if not output.isfinite().all():
-        raise InputError("the network's output is not finite: the checkpoint is damaged, or diverged")
-    return output
+        `sites` is one array (n, 2), whose graph is then built once, or a list with one for each data set.
+        """
+        datasets = list(datasets)
+        is_one_each = isinstance(sites, list | tuple | np.ndarray) and len(sites) and np.ndim(sites[0]) == 2
+        site_sets = list(sites) if is_one_each else [sites] * len(datasets)
+        if len(site_sets) != len(datasets):
+            raise InputError(f"there are {len(datasets)} data sets, but {len(site_sets)} sets of sites")
+        posteriors = []
+        for index, (data, points) in enumerate(zip(datasets, site_sets, strict=True)):
+            try:
+                posteriors.append(self.estimate(data, points, **options))
+            except InputError as error:
+                raise InputError(f"data set {index}: {error}") from None
+        return posteriors
+
+    @torch.no_grad()
+    def learned_summary(
+        self,
+        data: Any,
+        sites: Any,
+        *,
+        seed: Seed = 0,
+        trend: Any = None,
+        years: Any = None,
+        members: Any = None,
+    ) -> Array:
+        """The vector to which the network reduces a data set, and from which its head computes the answer."""
+        reading = self._reader.read(data, sites, seed, trend=trend, years=years, members=members)
+        return torch.cat([part.summary for part in reading.parts]).mean(dim=0).cpu().double().numpy()
+
+    @torch.no_grad()
+    def compare(
+        self,
+        data: Any,
+        sites: Any,
+        *,
+        seed: Seed = 0,
+        trend: Any = None,
+        years: Any = None,
+        members: Any = None,
+    ) -> Comparison:
+        """For a classifier, the probability and the misfit of each model. The arguments are `estimate`'s."""
+        if not isinstance(self.problem, ChoiceProblem):
+            raise InputError(
+                'this estimator knows one model only; use nbe.load("processes"), or train on a list of models'
+            )
+        reading = self._reader.read(data, sites, seed, trend=trend, years=years, members=members)
+        return compare(self._network, reading)

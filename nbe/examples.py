@@ -1,17 +1,13 @@
-"""Data sets as the networks see them, in training and in use alike."""
+"""One data set as the networks see it, in training and in use alike."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from lrsm.gaussian.sites import extent
-from lrsm.ranks import rank_with_tie_widths
-from lrsm.support.arrays import Array, Seed
-from lrsm.trend import detrended, normal_scores
+from lrsm.support.arrays import Array
 
 N_DESIGN = 5
 N_BY_YEAR = 4
@@ -24,11 +20,11 @@ def unit_sites(sites: Array) -> Array:
 
 @dataclass(frozen=True)
 class Example:
-    """Normal scores (T, n), with NaN for gaps, at sites of extent 1. `truth` is on the working scale.
+    """Scores (T, n), with NaN for gaps, at sites of extent 1. `truth` is on the working scale.
 
-    The general network also reads the `years` (T,), the `covariate` (T,) if a trend in it was removed, and
-    `tie_widths` (T,): in each year, the mean share of a site's other years that tie with it. Its training
-    is also told the true `shifts` (T,), α log R.
+    `covariate` (T,) is set if a trend in it was removed. `tie_widths` (T,) is, in each year, the mean share
+    of a site's other years that tie with it. A simulator may add `labels` for training: each is a number,
+    or an array with one value for each replicate.
     """
 
     sites: Array
@@ -38,7 +34,9 @@ class Example:
     years: Array | None = None
     covariate: Array | None = None
     tie_widths: Array | None = None
-    shifts: Array | None = None
+    labels: dict[str, float | Array] = field(default_factory=dict)
+    #: What a check has measured, so that a data set that is replayed is measured only once.
+    measured: dict[str, Array] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @property
     def calendar(self) -> Array:
@@ -48,7 +46,8 @@ class Example:
         """(T, N_BY_YEAR): whether a trend was removed, the year's leverage on it, its ties, and its gaps."""
         columns = np.zeros((N_BY_YEAR, len(self.scores)))
         if self.covariate is not None:
-            columns[0], columns[1] = 1, np.abs(self.covariate - self.covariate.mean()) / self.covariate.std()
+            columns[0] = 1
+            columns[1] = np.abs(self.covariate - self.covariate.mean()) / self.covariate.std()
         if self.tie_widths is not None:
             columns[2] = 2 * np.sqrt(self.tie_widths)
         columns[3] = 3 * np.isnan(self.scores).mean(axis=1)
@@ -71,58 +70,5 @@ class Example:
         )
 
 
-def ranked_example(
-    sites: Array,
-    values: Array,
-    years: Array,
-    covariate: Array | None,
-    seed: Seed,
-) -> Example:
-    """From raw values: break ties, rank, and remove a trend in `covariate` if there is one."""
-    u, tie_rate, tie_widths = rank_with_tie_widths(values, seed)
-    if covariate is not None:
-        u = detrended(u, covariate, seed)
-    return Example(sites, normal_scores(u), tie_rate, (), years, covariate, tie_widths)
-
-
 def log_times(n_times: int | Array) -> Array:
     return np.log(n_times) - 3.5
-
-
-class Summaries(NamedTuple):
-    """Data sets after the graph layers: one row of `features` a replicate, in data-set order.
-
-    A row of `design` is N_DESIGN numbers, and then any that the network adds.
-    """
-
-    features: Tensor
-    counts: Tensor
-    design: Tensor
-    truth: Tensor
-
-    @classmethod
-    def of(cls, example: Example, features: Tensor, *further: Tensor) -> "Summaries":
-        design = torch.cat([example.design(), *(part.cpu() for part in further)])
-        parts = torch.tensor([len(features)]), design[None], torch.tensor([example.truth])
-        counts, design, truth = (part.to(features.device) for part in parts)
-        return cls(features.float(), counts, design, truth.float())
-
-    @classmethod
-    def join(cls, parts: Sequence["Summaries"]) -> "Summaries":
-        return cls(*(torch.cat(tensors) for tensors in zip(*parts, strict=True)))
-
-    def as_type(self, dtype: torch.dtype) -> "Summaries":
-        """For a network that is not in single precision."""
-        return Summaries(*(part.to(dtype) if part.is_floating_point() else part for part in self))
-
-    def owners(self) -> Tensor:
-        """The data set of each replicate."""
-        return torch.repeat_interleave(self.counts, output_size=len(self.features))
-
-    def means(self, rows: Tensor) -> Tensor:
-        """Each data set's mean of `rows`, which has one for each replicate."""
-        return sums_by_owner(rows, self.owners(), len(self.counts)) / self.counts[:, None]
-
-
-def sums_by_owner(rows: Tensor, owners: Tensor, size: int) -> Tensor:
-    return rows.new_zeros(size, *rows.shape[1:]).index_add_(0, owners, rows)

@@ -5,10 +5,10 @@ import numpy as np
 from lrsm import Notice, tied_share
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.errors import InputError
-from nbe.problem import MIN_SITES, MIN_TIMES, Problem
+from nbe.problems import MIN_SITES, MIN_TIMES, Problem
 
 
-def usable(values: Array) -> tuple[Indices, Indices, list[str]]:
+def usable(values: Array, *, keep_constant: bool = False) -> tuple[Indices, Indices, list[str]]:
     """Indices of the rows and columns that say anything about dependence, and a warning for the rest."""
     if len(values) < MIN_TIMES:
         raise InputError(
@@ -17,7 +17,7 @@ def usable(values: Array) -> tuple[Indices, Indices, list[str]]:
     observed = ~np.isnan(values)
     count = observed.sum(axis=0)
     constant = (np.fmax.reduce(values) == np.fmin.reduce(values)) & (count >= MIN_TIMES)
-    columns = (count > 0) & ~constant
+    columns = (count > 0) & (keep_constant | ~constant)
     if columns.sum() < MIN_SITES:
         raise InputError(
             f"too few sites: at least {MIN_SITES} whose values vary are needed; got {columns.sum()}"

@@ -8,6 +8,7 @@ nugget_filters: [[0.01, 0.05], [0.03, 0.4], [0.035, 0.02], [0.09, 0.1], [0.15, 0
 whitening_floor: 1.0e-3
 width: 96
 head_width: 160
+head: null  # quantiles or density. By default, quantiles for data=known and data=ranks, and else density.
 
 optimizer: soap  # or adamw
 lr: 3.0e-3

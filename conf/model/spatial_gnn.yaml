@@ -5,6 +5,8 @@ radius: 0.15
 layers: 2
 width: 20
 head_width: 128
+head: null
+check: true  # Learn to warn of data that are unlike the simulations.
 
 optimizer: adamw
 lr: 3.0e-3

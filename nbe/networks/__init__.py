@@ -1,1 +1,1 @@
-"""The graph networks. Each is an encoder of one replicate, a pooling over replicates, and quantiles."""
+"""What follows the encoder: pooling over replicates, the output heads, and the checks of the data."""

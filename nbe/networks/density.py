@@ -1,4 +1,4 @@
-"""The output layer of the general estimator: a joint density that is quick to draw from."""
+"""The density head, for neural posterior estimation: a joint density that is quick to draw from."""
 
 import math
 
@@ -7,12 +7,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
-from nbe.networks.quantiles import needed_widening
+from lrsm.support.arrays import Array
+from nbe.batch import Batch
+from nbe.networks.head import MOST_WIDENING, Head, HeadLosses, needed_widening
+from nbe.problems import Problem
 
 _COMPONENTS = 3
+_HELD_OUT_DRAWS = 128
+# The weight of the loss under the normal law alone.
+_ROUGH_WEIGHT = 0.3
 
 
-class JointDensity(nn.Module):
+class DensityHead(Head):
     """A normal law with a full covariance takes the parameters to nearly independent innovations. Each of
     those then has a mixture of normals, given the ones before it, for the skew and curvature that are left.
     """
@@ -21,9 +27,10 @@ class JointDensity(nn.Module):
     offsets: Tensor
     widening: Tensor
 
-    def __init__(self, inputs: int, size: int, width: int) -> None:
+    def __init__(self, inputs: int, problem: Problem, width: int) -> None:
         super().__init__()
-        self.size = size
+        self._problem = problem
+        self.size = size = problem.n_working
         self.normal = nn.Linear(inputs, size * (size + 1))
         self.context = nn.Linear(inputs, size * width)
         self.given = nn.Parameter(torch.randn(size, size, width) / 3)
@@ -45,7 +52,7 @@ class JointDensity(nn.Module):
         logits, means, log_sds = (self.mixture[which].mT @ hidden.mT).chunk(3, dim=-2)
         return logits.log_softmax(dim=-2), means + self.offsets[:, None], log_sds.clamp(-4, 2)
 
-    def losses(self, summary: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
+    def conditional_losses(self, summary: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
         """Each parameter's negative log density given those before it (data sets, size), and the same under
         the normal law alone, with longer tails. Training on both keeps the innovations near unit scale.
         """
@@ -73,12 +80,36 @@ class JointDensity(nn.Module):
         scaled = (innovations * torch.exp(-log_precision[:, None])).mT
         return mean[:, None] + torch.linalg.solve_triangular(triangle, scaled, upper=False).mT
 
-    def calibrate(self, draws: Tensor, truth: Tensor) -> None:
-        """Find how far draws must spread for their 95% intervals to cover held-out data sets at that rate."""
+    def output(self, summary: Tensor, batch: Batch) -> Tensor:
+        normals, uniforms = spread_noise(self.size, _HELD_OUT_DRAWS, 0)
+        return self.sample(summary, normals.to(summary), uniforms.to(summary))
+
+    def centre(self, summary: Tensor, batch: Batch) -> Tensor:
+        return self._normal(summary)[0]
+
+    def losses(self, summary: Tensor, batch: Batch) -> HeadLosses:
+        losses, rough = self.conditional_losses(summary, batch.truth)
+        return HeadLosses(losses, losses + _ROUGH_WEIGHT * rough, self.centre(summary, batch).detach())
+
+    def calibrate(self, output: Tensor, target: Tensor) -> None:
         # At these ranks an interval of few draws covers as often as the exact one.
-        ends = np.quantile(draws.cpu().numpy(), [0.025, 0.5, 0.975], axis=1, method="weibull")
-        lower, median, upper = truth.new_tensor(ends)
-        self.widening.copy_(needed_widening(lower, median, upper, truth, 0.95).clamp(1, 2))
+        ends = np.quantile(output.cpu().numpy(), [0.025, 0.5, 0.975], axis=1, method="weibull")
+        lower, median, upper = output.new_tensor(ends)
+        self.widening.copy_(needed_widening(lower, median, upper, target, 0.95).clamp(1, MOST_WIDENING))
+
+    def natural_quantiles(self, output: Tensor) -> Array:
+        natural = self._problem.natural(output.flatten(0, 1).cpu().double().numpy())
+        quantiles = []
+        for row in self._problem.rows:
+            ordered = [row.unwrapped(draws) for draws in natural[row.name].reshape(len(output), -1)]
+            quantiles.append(np.quantile(ordered, self._problem.levels, axis=1, method="weibull").T)
+        return np.stack(quantiles, axis=1)
+
+    def log_density(self, summary: Tensor, median: Tensor, points: Tensor) -> Tensor:
+        """At `points` (k, size), the density of one data set's draws once widened about their `median`."""
+        narrowed = median + (points - median) / self.widening
+        losses, _ = self.conditional_losses(summary.expand(len(points), -1), narrowed)
+        return -losses.sum(dim=1) - self.widening.log().sum()
 
     def widen(self, draws: Tensor) -> Tensor:
         median = draws.median(dim=1, keepdim=True).values

@@ -1,119 +1,106 @@
-"""A whole network, built from a config of plain values."""
+"""A whole network: an encoder, a pooling over replicates, a head, and a check of the data."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lrsm.support.errors import InputError
-from nbe.examples import N_DESIGN, Example, Summaries
-from nbe.networks.check import DataCheck
-from nbe.networks.general import GeneralNetwork
-from nbe.networks.kriging_encoder import KrigingEncoder
-from nbe.networks.pilot import JITTER, N_PILOT, Pilot, obstacle
-from nbe.networks.pooling import MeanPooling, TwoPassPooling
-from nbe.networks.quantiles import QuantileLayer
-from nbe.problem import GeneralProblem, Problem
+from lrsm import maxmin_order
+from lrsm.support.arrays import Array
+from nbe.batch import Batch, in_strata
+from nbe.encoders.kriging import KrigingEncoder
+from nbe.encoders.protocol import Encoded, encode
+from nbe.examples import Example
+from nbe.networks.check import Check
+from nbe.networks.head import Head
+from nbe.networks.pairs import Pairs
+from nbe.networks.pooling import Pooling
+from nbe.problems import Problem
 
-if TYPE_CHECKING:
-    from nbe.networks.spatial_gnn import SpatialEncoder
 
+class Graph(NamedTuple):
+    """All that depends on the sites alone: the encoder's own graph, and the pairs that the check reads."""
 
-def network_for(problem: Problem, model: dict[str, Any]) -> "Network | GeneralNetwork":
-    if isinstance(problem, GeneralProblem) != (model["name"] == "general"):
-        raise InputError("model=general and data=general go together, as in experiment=general")
-    return GeneralNetwork(model) if isinstance(problem, GeneralProblem) else Network(problem, model)
+    layers: Any
+    pairs: Pairs | None
 
 
 class Network(nn.Module):
-    """`summarise` runs the graph layers, and calling the network turns summaries into quantiles."""
+    """`summarise` runs the graph layers, and calling the network pools their features for the head."""
 
-    encoder: "KrigingEncoder | SpatialEncoder"
-    pooling: TwoPassPooling | MeanPooling
-
-    def __init__(self, problem: Problem, model: dict[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem, encoder: Any, pooling: Pooling, check: Check | None, head: Head
+    ) -> None:
         super().__init__()
-        self.check: DataCheck | None = None
-        self.pilot: Pilot | None = None
-        self._ranked = problem.margins == "ranks"
-        if model["name"] == "piloted" and not obstacle(problem, model):
-            self.pilot = Pilot(problem)
-            sizes = {name: model[name] for name in ("channels", "neighbors", "read_every", "unread_channels")}
-            self.encoder = KrigingEncoder(problem.nu, model["filters"], jitter=JITTER, **sizes)
-        elif model["name"] in ("kriging", "piloted"):
-            filters = model["nugget_filters" if problem.nugget or self._ranked else "filters"]
-            self.encoder = KrigingEncoder(problem.nu, filters, model["channels"], model["neighbors"])
-        elif model["name"] == "spatial_gnn":
-            from nbe.networks import spatial_gnn  # It imports torch-geometric, which is slow.
+        self.problem = problem
+        self.encoder = encoder
+        self.pooling = pooling
+        self.check = check
+        self.head = head
 
-            self.encoder = spatial_gnn.SpatialEncoder(
-                model["width"], model["layers"], model["neighbors"], model["radius"]
-            )
-        else:
-            raise InputError(
-                f"unknown network {model['name']!r}; choose general, kriging, piloted or spatial_gnn"
-            )
-        if isinstance(self.encoder, KrigingEncoder):
-            self.pooling = TwoPassPooling(
-                self.encoder.n_features,
-                model["width"],
-                model["head_width"],
-                model["whitening_floor"],
-                N_PILOT if self.pilot else 0,
-            )
-            n_given = 2 * self.encoder.filters_read + N_DESIGN + len(problem.parameters)
-            self.check = DataCheck(self.encoder.n_statistics, n_given)
-        else:
-            self.pooling = MeanPooling(self.encoder.n_features, model["head_width"])
-        self.output = QuantileLayer(self.pooling.size, problem)
+    @property
+    def _like(self) -> Tensor:
+        """A tensor of the network's device and precision."""
+        return next(self.head.parameters())
 
-    def summarise(self, examples: Iterable[Example], graph: Any = None) -> Summaries:
-        """Run the graph layers. Pass the `graph` of the first example's sites if it is at hand."""
-        parts, sites = [], None
-        for example in examples:
-            if graph is None or (sites is not None and example.sites is not sites):
-                graph = self.encoder.prepare(example.sites)
-            sites = example.sites
-            scores = torch.as_tensor(example.scores, device=self.output.bounds.device)
-            parts.append(Summaries.of(example, *self._encode(graph, scores)))
-        return Summaries.join(parts).as_type(self.output.bounds.dtype)
+    def prepare(self, sites: Array, *, with_pairs: bool = True) -> Graph:
+        layers = self.encoder.prepare(sites)
+        if not with_pairs or self.check is None or not self.check.reads_pairs:
+            return Graph(layers, None)
+        has_order = isinstance(self.encoder, KrigingEncoder)
+        order = layers.order.cpu().numpy() if has_order else maxmin_order(sites)
+        return Graph(layers, Pairs(sites, order))
 
-    def _encode(self, graph: Any, scores: Tensor) -> tuple[Tensor, ...]:
-        if self.pilot is None:
-            return (self.encoder(graph, scores),)
-        assert isinstance(self.encoder, KrigingEncoder)
-        convolved = self.encoder.convolve(graph, scores)
-        return self.encoder.features(convolved), self.pilot(self.encoder, convolved)
+    def summarise(self, examples: Iterable[Example], graph: Graph | None = None) -> Batch:
+        """Run the graph layers. If the examples share their sites, pass their `graph` if it is at hand."""
+        parts = []
+        for _, sharing in groupby(examples, lambda example: id(example.sites)):
+            group = list(sharing)
+            shared = graph or self.prepare(group[0].sites, with_pairs=not group[0].measured)
+            scores = [torch.as_tensor(example.scores, device=self._like.device) for example in group]
+            encoded = encode(self.encoder, shared.layers, scores, self._like.dtype)
+            parts += [self._batch_of(*pair, shared.pairs) for pair in zip(group, encoded, strict=True)]
+        return Batch.join(parts).to(self._like.device, self._like.dtype)
 
-    def forward(self, batch: Summaries) -> Tensor:
-        """Quantiles (data sets, parameters, levels) on the working scale."""
-        return self.output.widen(self.with_replicates(batch)[0])
+    def _batch_of(self, example: Example, encoded: Encoded, pairs: Pairs | None) -> Batch:
+        if self.check is not None and pairs is not None and not example.measured:
+            example.measured.update(self.check.measure(pairs, example))
+        by_replicate: dict[str, Any] = dict(encoded.by_replicate)
+        by_data_set: dict[str, Any] = encoded.by_data_set | example.measured
+        if self.problem.takes_records:
+            by_replicate["year"] = example.by_year()
+        for name, label in example.labels.items():
+            if np.ndim(label):
+                by_replicate[name] = np.asarray(label)[:, None]
+            else:
+                by_data_set[name] = [label]
 
-    def with_replicates(self, batch: Summaries) -> tuple[Tensor, Tensor]:
-        """The quantiles before calibration, and the hidden vector of each replicate."""
-        pooled, hidden = self.pooling(batch.features[:, : self.encoder.n_features], batch)
-        anchor = self.pilot.anchor(batch.design[:, N_DESIGN:]) if self.pilot else None
-        return self.output(pooled, anchor), hidden
+        def single(values: Any) -> Tensor:
+            return torch.as_tensor(values, dtype=torch.float32, device=self._like.device)
 
-    def check_inputs(self, batch: Summaries, medians: Tensor) -> tuple[Tensor, Tensor]:
-        assert isinstance(self.encoder, KrigingEncoder)
-        with torch.no_grad():  # The check watches the estimator and must not steer it.
-            statistics, geometry = self.encoder.statistics(batch)
-            if self._ranked:
-                # Ranks fix the mean score at 0. A few gaps move it, by far more than the check can learn.
-                statistics[:, 0] = 0
-            return statistics, torch.cat([geometry, batch.design[:, :N_DESIGN], medians], dim=1)
+        n_times = len(example.scores)
+        batch = Batch(
+            features=single(encoded.features),
+            counts=torch.tensor([n_times], device=self._like.device),
+            design=single(example.design())[None],
+            truth=single(example.truth)[None],
+            by_replicate={name: single(rows) for name, rows in by_replicate.items()},
+            by_data_set={name: single(row)[None] for name, row in by_data_set.items()},
+        )
+        most_rows = self.problem.most_rows
+        if most_rows is None or n_times <= most_rows:
+            return batch
+        return in_strata(batch, single(np.nanmean(example.scores, axis=1)), most_rows)
 
-    def run_check(self, batch: Summaries, quantiles: Tensor) -> tuple[Tensor, Tensor]:
-        """The surprise of each data set, and the check's training loss; zeros for a network without one."""
-        if self.check is None:
-            return quantiles.new_zeros(len(quantiles)), quantiles.new_zeros(len(quantiles))
-        return self.check(*self.check_inputs(batch, quantiles[..., self.output.middle]))
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The summary of each data set, which the head reads, and a hidden vector for each replicate."""
+        return self.pooling(batch)
 
-    def standardise_on(self, batch: Summaries) -> None:
+    def standardise_on(self, batch: Batch) -> None:
         """Fit the input scalings, once, before training."""
-        if isinstance(self.pooling, TwoPassPooling):
-            self.pooling.whitening.fit(batch.features[:, : self.encoder.n_features])
+        self.pooling.standardise_on(batch)
         if self.check is not None:
-            self.check.standardise_on(*self.check_inputs(batch, batch.truth))
+            self.check.standardise_on(batch, self.head.true_centre(batch))

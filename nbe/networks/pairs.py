@@ -6,11 +6,14 @@ from scipy.special import ndtri
 
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
+from nbe.examples import N_BY_YEAR, Example
 
 #: Where the bins of distance are cut, as shares of the extent.
 CUTS = (0.03, 0.08, 0.16, 0.3, 0.5)
 N_BINS = len(CUTS) + 1
 N_GEOMETRY = 4 * N_BINS
+#: The geometry of the pairs, and the means of what `Example.by_year` gives.
+N_SETTING = N_GEOMETRY + N_BY_YEAR
 #: Where each kind of statistic lies in the vector that `Pairs.statistics` gives.
 STATISTICS = {
     "correlation": slice(0, N_BINS),
@@ -21,6 +24,7 @@ STATISTICS = {
 }
 N_STATISTICS = N_BINS + 5
 _MOST_SITES, _PAIRS_PER_BIN = 360, 500
+_FEWEST_PAIRS = 10
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -67,6 +71,20 @@ class Pairs:
     def _by_bin(self, values: Array) -> Array:
         return np.bincount(self._bins, values, N_BINS).astype(float)
 
+    def measure(self, example: Example) -> dict[str, Array]:
+        """A data set's `setting`, its `statistics`, and which of those `applies` to it."""
+        detrended = example.covariate is not None
+        applies = np.ones(N_STATISTICS)
+        for name, counts in self.counts.items():
+            applies[STATISTICS[name]] = counts >= min(_FEWEST_PAIRS, counts.max())
+        applies[STATISTICS["successive_years"]] = (np.diff(example.calendar) == 1).any()
+        applies[STATISTICS["trend"]] = not detrended
+        return {
+            "setting": np.concatenate([self.geometry, example.by_year().mean(axis=0)]),
+            "statistics": self.statistics(example.scores, example.calendar, detrended=detrended),
+            "applies": applies,
+        }
+
     def statistics(self, scores: Array, years: Array, *, detrended: bool) -> Array:
         """For normal scores (T, n) in `years` (T,): the correlation in each bin; χ at a high level, near and
         far; the root of the largest difference in near correlation between quarters of the region; the
@@ -90,7 +108,7 @@ class Pairs:
         squares, follows = np.einsum("st,st->t", filled, filled), np.diff(years) == 1
         lagged = np.einsum("st,st->t", filled[:, 1:], filled[:, :-1]) @ follows
         lagged /= (squares[1:] + squares[:-1]) @ follows / 2 + 1e-9
-        time = (years - years.mean()) / years.std()
+        time = (years - years.mean()) / (years.std() or 1.0)
         trend = 0.0 if detrended else filled.sum(axis=0) @ time / (squares.sum() + 1e-9)
         chi = 2 * shared / np.maximum(exceeded, 1)
         return np.array([*by_distance, *chi, np.sqrt(np.ptp(effects[:4])), lagged, trend])

@@ -1,11 +1,15 @@
-"""From any number of replicates to one vector for each data set."""
+"""From any number of replicates to one vector for each data set, in the manner of DeepSets."""
 
+from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from nbe.examples import N_DESIGN, Summaries, sums_by_owner
+from nbe.batch import Batch, sums_by_owner
+from nbe.examples import N_BY_YEAR, N_DESIGN
+from nbe.networks import pairs
 
 
 def mlp(*widths: int, activation: type[nn.Module] = nn.SiLU) -> nn.Sequential:
@@ -57,33 +61,85 @@ class TwoPassPooling(nn.Module):
     """Pool once for a rough answer, then read every replicate again in its light.
 
     The second pass can act as a score function at the rough estimate, as in a one-step estimator.
+    `further` names the batch's other fields by replicate that it reads, with their widths.
     """
 
-    def __init__(self, n_features: int, width: int, head_width: int, floor: float, n_pilot: int = 0) -> None:
+    def __init__(
+        self, n_features: int, model: dict[str, Any], further: Mapping[str, int], n_context: int = 0
+    ) -> None:
         super().__init__()
-        self.size, n_given = head_width, N_DESIGN + n_pilot
-        self.whitening = Whitening(n_features, floor)
-        self.first = mlp(n_features + N_DESIGN, width, width)
-        self.first_mean, self.second_mean = WeightedMean(width), WeightedMean(width)
+        width = model["width"]
+        n_inputs = n_features + sum(further.values())
+        n_given = N_DESIGN + n_context
+        self.size = model["head_width"]
+        self._further = list(further)
+        self.whitening = Whitening(n_inputs, model["whitening_floor"])
+        self.first = mlp(n_inputs + N_DESIGN, width, width)
+        self.first_mean = WeightedMean(width)
+        self.second_mean = WeightedMean(width)
         self.rough = mlp(self.first_mean.size + n_given, width, width)
         self.feedback = nn.Linear(width, 2 * width)
         self.second = mlp(width, width, width)
-        self.head = mlp(
-            width + self.first_mean.size + self.second_mean.size + n_given, head_width, head_width
-        )
+        self.head = mlp(width + self.first_mean.size + self.second_mean.size + n_given, self.size, self.size)
 
-    def forward(self, features: Tensor, batch: Summaries) -> tuple[Tensor, Tensor]:
+    def _inputs(self, batch: Batch) -> Tensor:
+        if not self._further:
+            return batch.features
+        return torch.cat([batch.features, *(batch.by_replicate[name] for name in self._further)], dim=1)
+
+    def context(self, batch: Batch) -> list[Tensor]:
+        """What is known of each whole data set. No replicate sees it, or the side task would be too easy."""
+        return [batch.by_data_set["pilot"]] if "pilot" in batch.by_data_set else []
+
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """A vector for each data set, and the first pass's vector for each replicate."""
         owners = batch.owners()
-        # A replicate is not shown the pilot, which would give away the side task's answer.
-        hidden = self.first(torch.cat([self.whitening(features), batch.design[owners, :N_DESIGN]], dim=1))
-        first = torch.cat([self.first_mean(hidden, owners, batch.counts), batch.design], dim=1)
+        hidden = self.first(torch.cat([self.whitening(self._inputs(batch)), batch.design[owners]], dim=1))
+        first_mean = self.first_mean(hidden, owners, batch.counts)
+        first = torch.cat([first_mean, batch.design, *self.context(batch)], dim=1)
         rough = self.rough(first)
         gain, shift = self.feedback(rough).index_select(0, owners).chunk(2, dim=1)
-        second = self.second_mean(
-            self.second(torch.addcmul(hidden + shift, hidden, gain)), owners, batch.counts
-        )
+        reread = self.second(torch.addcmul(hidden + shift, hidden, gain))
+        second = self.second_mean(reread, owners, batch.counts)
         return self.head(torch.cat([rough, first, second], dim=1)), hidden
+
+    def standardise_on(self, batch: Batch) -> None:
+        self.whitening.fit(self._inputs(batch))
+
+
+class SpectrumPooling(TwoPassPooling):
+    """Also reads what the banded encoder pools over all replicates, and the correlations by distance.
+
+    Of the pairs' statistics it sees the correlations alone; the rest are left to check it.
+    """
+
+    def __init__(self, n_features: int, model: dict[str, Any], n_pooled: int) -> None:
+        super().__init__(n_features, model, {"year": N_BY_YEAR}, model["width"])
+        n_inputs = pairs.N_SETTING + pairs.N_BINS + n_pooled
+        self.pooled_whitening = Whitening(n_inputs, model["pooled_whitening_floor"])
+        self.embedding = mlp(n_inputs, self.size, model["width"])
+        self.blocks = nn.ModuleList(
+            nn.Sequential(mlp(self.size, self.size), nn.Linear(self.size, self.size))
+            for _ in range(model["head_blocks"])
+        )
+
+    def _pooled(self, batch: Batch) -> Tensor:
+        fields = batch.by_data_set
+        correlations = fields["statistics"][:, pairs.STATISTICS["correlation"]]
+        return torch.cat([fields["setting"], correlations, fields["pooled"]], dim=1)
+
+    def context(self, batch: Batch) -> list[Tensor]:
+        return [self.embedding(self.pooled_whitening(self._pooled(batch)))]
+
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        summary, hidden = super().forward(batch)
+        for block in self.blocks:
+            summary = summary + block(summary)
+        return summary, hidden
+
+    def standardise_on(self, batch: Batch) -> None:
+        super().standardise_on(batch)
+        self.pooled_whitening.fit(self._pooled(batch))
 
 
 class MeanPooling(nn.Module):
@@ -94,6 +150,11 @@ class MeanPooling(nn.Module):
         self.size = head_width
         self.head = mlp(n_features + N_DESIGN, head_width, head_width, activation=nn.ReLU)
 
-    def forward(self, features: Tensor, batch: Summaries) -> tuple[Tensor, Tensor]:
-        means = batch.means(features)
-        return self.head(torch.cat([means, batch.design], dim=1)), features
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        return self.head(torch.cat([batch.means(batch.features), batch.design], dim=1)), batch.features
+
+    def standardise_on(self, batch: Batch) -> None:
+        """It scales no input."""
+
+
+Pooling = TwoPassPooling | MeanPooling

@@ -1,24 +1,38 @@
-"""The output layer: ordered quantiles inside the prior."""
+"""The quantile head: each parameter's posterior quantiles, ordered and within the prior."""
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from nbe.problem import Problem
+from lrsm.support.arrays import Array
+from nbe.batch import Batch
+from nbe.encoders.pilot.peak import Pilot
+from nbe.networks.head import MOST_WIDENING, Head, HeadLosses, needed_widening
+from nbe.problems import Problem
+
+_NARROWEST = 1e-3
 
 
-class QuantileLayer(nn.Module):
-    """A centre, a scale and positive steps outward, pressed softly into the prior's bounds.
+class QuantileHead(Head):
+    """The network outputs a median, a scale and positive increments, so the quantiles stay ordered.
 
-    The softness follows the scale, so a posterior cut off by a bound keeps a smooth centre and scale.
+    A soft clamp keeps them within the prior. Its softness follows the scale, so a posterior that a bound
+    cuts off keeps a smooth median and scale.
     """
 
     bounds: Tensor
+    levels: Tensor
     normal_steps: Tensor
     widening: Tensor
 
-    def __init__(self, inputs: int, problem: Problem) -> None:
+    def __init__(self, inputs: int, problem: Problem, least_widening: float = 1.0) -> None:
         super().__init__()
+        self._problem = problem
+        self._least_widening = least_widening
+        self.register_buffer("levels", torch.tensor(problem.levels), persistent=False)
         self.middle = problem.levels.index(0.5)
         self.register_buffer("bounds", torch.tensor(problem.working_bounds), persistent=False)
         steps = torch.special.ndtri(torch.tensor(problem.levels)).diff()
@@ -51,13 +65,27 @@ class QuantileLayer(nn.Module):
         inside = inside.clamp(0, 1).cummax(dim=-1).values
         return low + (high - low) * inside
 
-    def calibrate(self, quantiles: Tensor, truth: Tensor, least: float = 1.0) -> None:
-        """Find how far the outer intervals must widen to cover held-out data sets at their nominal rate.
+    def output(self, summary: Tensor, batch: Batch) -> Tensor:
+        pilot = batch.by_data_set.get("pilot")
+        return self(summary, None if pilot is None else Pilot.anchor(pilot))
 
-        A network is always a little surer of its training pool than it should be of new data.
-        """
-        lower, median, upper = quantiles[..., [0, self.middle, -1]].unbind(dim=-1)
-        self.widening.copy_(needed_widening(lower, median, upper, truth, self._nominal).clamp(least, 2.0))
+    def centre(self, summary: Tensor, batch: Batch) -> Tensor:
+        return self.output(summary, batch)[..., self.middle]
+
+    def losses(self, summary: Tensor, batch: Batch) -> HeadLosses:
+        quantiles = self.output(summary, batch)
+        losses = quantile_loss(quantiles, batch.truth, self.levels)
+        return HeadLosses(losses, losses, quantiles[..., self.middle].detach())
+
+    def calibrate(self, output: Tensor, target: Tensor) -> None:
+        lower, median, upper = output[..., [0, self.middle, -1]].unbind(dim=-1)
+        needed = needed_widening(lower, median, upper, target, self._nominal)
+        self.widening.copy_(needed.clamp(self._least_widening, MOST_WIDENING))
+
+    def natural_quantiles(self, output: Tensor) -> Array:
+        working = output.mT.cpu().double().numpy()
+        natural = self._problem.natural(working.reshape(-1, working.shape[-1]))
+        return np.stack([values.reshape(len(output), -1) for values in natural.values()], axis=1)
 
     def widen(self, quantiles: Tensor) -> Tensor:
         median = quantiles[..., self.middle, None]
@@ -65,7 +93,21 @@ class QuantileLayer(nn.Module):
         return widened.clamp(self.bounds[:, :1], self.bounds[:, 1:])
 
 
-def needed_widening(lower: Tensor, median: Tensor, upper: Tensor, truth: Tensor, level: float) -> Tensor:
-    """The factor for each parameter at which intervals (data sets, parameters) cover a share `level`."""
-    reach = torch.where(truth < median, lower, upper) - median
-    return ((truth - median).abs() / (reach.abs() + 1e-9)).quantile(level, dim=0)
+def _pinball(quantiles: Tensor, truth: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
+    """The loss and the quantiles' spread, both scaled to average σ for a normal posterior with sd σ."""
+    scores = torch.special.ndtri(levels)
+    density = torch.exp(-scores.square() / 2) / math.sqrt(2 * math.pi)
+    error = truth[..., None] - quantiles
+    loss = (torch.maximum(levels * error, (levels - 1) * error) / density).mean(dim=-1)
+    spread = (quantiles[..., -1] - quantiles[..., 0]) / (scores[-1] - scores[0])
+    return loss, spread.detach() + _NARROWEST
+
+
+def quantile_loss(quantiles: Tensor, truth: Tensor, levels: Tensor) -> Tensor:
+    """Pinball loss over the spread, plus the log spread, for each data set and parameter.
+
+    The spread is detached, so it only weights the data sets and the optimum is still the posterior's
+    quantiles. Its log has no gradient; it makes the value fall as the intervals narrow.
+    """
+    loss, spread = _pinball(quantiles, truth, levels)
+    return loss / spread + spread.log()

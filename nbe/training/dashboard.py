@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import lightning
+import torch
 from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger, WandbLogger
 from lightning.pytorch.utilities import rank_zero_only
 from matplotlib.figure import Figure
@@ -62,21 +63,38 @@ def log_table(logger: Logger, name: str, table: Any) -> None:
 
 
 class RecoveryPlots(lightning.Callback):
-    """Recovery and calibration plots of the validation data, about ten times a run."""
+    """Recovery and calibration plots of the validation data: about `times` a run, and at its end."""
 
-    def __init__(self, out: Path) -> None:
-        self.out = out
+    def __init__(self, times: int = 10) -> None:
+        self.times = times
+        self._plotted: Any = None
 
     def on_validation_end(self, trainer: lightning.Trainer, module: Any) -> None:
-        remaining = (trainer.max_epochs or 0) - 1 - trainer.current_epoch
-        if trainer.is_global_zero and remaining % max(1, (trainer.max_epochs or 0) // 10) == 0:
-            log_figure(
-                trainer.logger, self.out, "recovery", module.recovery.recovery_figure(), trainer.global_step
-            )
-            log_figure(
-                trainer.logger,
-                self.out,
-                "calibration",
-                module.recovery.calibration_figure(),
-                trainer.global_step,
-            )
+        total = trainer.max_epochs or 0
+        remaining = total - 1 - trainer.current_epoch
+        if remaining % max(1, total // self.times) == 0:
+            self._plot(trainer, module.recovery)
+
+    def on_train_end(self, trainer: lightning.Trainer, module: Any) -> None:
+        self._plot(trainer, module.recovery)
+
+    def _plot(self, trainer: lightning.Trainer, recovery: Any) -> None:
+        if not trainer.is_global_zero or recovery is None or recovery is self._plotted:
+            return
+        self._plotted = recovery
+        out = Path(trainer.default_root_dir)
+        log_figure(trainer.logger, out, "recovery", recovery.recovery_figure(), trainer.global_step)
+        log_figure(trainer.logger, out, "calibration", recovery.calibration_figure(), trainer.global_step)
+
+
+class OptimizerMonitor(lightning.Callback):
+    """Logs the learning rate, and the norm of the gradient before it is clipped."""
+
+    def on_before_optimizer_step(self, trainer: lightning.Trainer, module: Any, optimizer: Any) -> None:
+        if not module.logs_this_step:
+            return
+        gradients = [weights.grad for weights in module.parameters() if weights.grad is not None]
+        norm = torch.stack([gradient.norm().float() for gradient in gradients]).norm()
+        module.log_dict(
+            {"train/lr": optimizer.param_groups[0]["lr"], "train/gradient_norm": norm}, batch_size=1
+        )

@@ -2,54 +2,65 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import lightning
-import numpy as np
 import torch
 from pytorch_optimizer import SOAP
 from torch import Tensor
 
-from lrsm.scores import covers, interval_score
 from lrsm.support.errors import InputError
+from nbe.batch import Batch
 from nbe.checkpoint import describe
-from nbe.examples import Example, Summaries
-from nbe.networks.kriging_conv import KrigingConv
-from nbe.networks.network import network_for
-from nbe.networks.pilot import obstacle
-from nbe.problem import Problem
-from nbe.training.loss import ReplicateLoss
-from nbe.training.objectives import objective_for
+from nbe.encoders.kriging_conv import KrigingConv
+from nbe.encoders.pilot.peak import obstacle
+from nbe.examples import Example
+from nbe.model import Model
+from nbe.networks.building import network_for
+from nbe.problems import problem_for
+from nbe.training.objectives import HeldOut, objective_for
 from nbe.training.recovery import Recovery
 
 _WARM_UP = 0.02
 
 
 class EstimatorModule(lightning.LightningModule):
-    """Trains on summaries with the graph layers fixed, then end to end. `config` holds plain values."""
+    """Trains on summaries with the graph layers fixed, then end to end.
 
-    def __init__(self, config: dict[str, Any]) -> None:
+    `config` holds plain values. The code that it cannot hold is passed beside it: the `models` of its
+    `process`, and the encoder of `model=own`.
+    """
+
+    def __init__(self, config: dict[str, Any], models: Sequence[Model] = (), own_encoder: Any = None) -> None:
         super().__init__()
         self.config = config
-        self.problem = Problem.from_config(config["data"])
-        self.network = network_for(self.problem, config["model"])
-        self.objective = objective_for(self.network, self.problem, config)
+        self.problem = problem_for(config)
+        self.network = network_for(self.problem, config["model"], own_encoder)
+        self.objective = objective_for(self.problem, config, models)
         for layer in list(self.network.modules()):
             if isinstance(layer, KrigingConv):
                 layer.message_passing()
         if config["model"]["name"] == "piloted" and (lacking := obstacle(self.problem, config["model"])):
             warnings.warn(f"Training without the pilot, which needs {lacking}.", stacklevel=2)
-        wanted = config["model"]["replicate_loss"] > 0
-        self.replicate_loss = (
-            ReplicateLoss(config["model"]["width"], self.objective.n_targets) if wanted else None
-        )
+        self.starts_trained = False
         self.recovery: Recovery | None = None
-        self._validated: list[tuple[Tensor, ...]] = []
+        self._held_out: list[HeldOut] = []
+
+    def start_from(self, weights: dict[str, Tensor]) -> None:
+        """Take a trained network's weights, its input scalings among them."""
+        try:
+            self.network.load_state_dict(weights)
+        except RuntimeError as error:
+            raise InputError(f"the estimator to start from has another network: {error}") from None
+        self.starts_trained = True
 
     @property
     def _fixed_epochs(self) -> int:
-        total, share = self.trainer.max_epochs or 0, self.config["model"]["end_to_end"]["share"]
+        total = self.trainer.max_epochs or 0
+        share = self.config["model"]["end_to_end"]["share"]
+        if not any(weights.requires_grad for weights in self.network.encoder.parameters()):
+            return total
         return 0 if share == 1 else max(1, math.floor((1 - share) * total + 1e-9))
 
     @property
@@ -72,46 +83,47 @@ class EstimatorModule(lightning.LightningModule):
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
         """Each stage warms up and then decays linearly. With no scheduler state, resuming is exact."""
-        model, fixed = self.config["model"], self._fixed_epochs
+        model = self.config["model"]
+        fixed = self._fixed_epochs
         done = self.current_epoch + (batch_idx + 0.5) / self.trainer.num_training_batches
         if self.end_to_end:
-            peak, progress = (
-                model["end_to_end"]["lr"],
-                (done - fixed) / ((self.trainer.max_epochs or 0) - fixed),
-            )
+            peak = model["end_to_end"]["lr"]
+            progress = (done - fixed) / ((self.trainer.max_epochs or 0) - fixed)
         else:
-            peak, progress = model["lr"], done / fixed
+            peak = model["lr"]
+            progress = done / fixed
         for group in self.trainer.optimizers[0].param_groups:
             group["lr"] = peak * min(progress / _WARM_UP, 1 - progress)
 
-    def training_step(self, batch: Summaries | Iterator[Example], batch_idx: int) -> Tensor:
-        if not isinstance(batch, Summaries):
-            batch = self.network.summarise(batch)
-        shown, loss, side_losses, by_replicate = self.objective.losses(batch)
-        if self.replicate_loss is not None:
-            weight = self.config["model"]["replicate_loss"]
-            side_losses = side_losses + weight * self.replicate_loss(*by_replicate)
-        if self.global_step % self.trainer.log_every_n_steps == 0:  # type: ignore[attr-defined]
-            self.log("train/loss", shown, prog_bar=True, batch_size=len(batch.counts))
-        return loss + side_losses
+    @property
+    def logs_this_step(self) -> bool:
+        return self.global_step % self.trainer.log_every_n_steps == 0  # type: ignore[attr-defined]
 
-    def validation_step(self, batch: Summaries, batch_idx: int) -> None:
-        self._validated.append(self.objective.validate(batch))
+    def training_step(self, batch: Batch | Iterator[Example], batch_idx: int) -> Tensor:
+        if not isinstance(batch, Batch):
+            batch = self.network.summarise(batch)
+        losses = self.objective(self.network, batch)
+        if not losses.total.isfinite():
+            raise InputError(
+                f"the loss is not finite at step {self.global_step}; lower model.lr, "
+                "and check that the encoder gives finite features where the scores have gaps"
+            )
+        if self.logs_this_step:
+            self.log("train/loss", losses.reported, prog_bar=True, batch_size=len(batch.counts))
+        return losses.total
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        self._held_out.append(self.objective.validate(self.network, batch))
 
     def on_validation_epoch_end(self) -> None:
-        validated = [self._from_all_ranks(parts) for parts in zip(*self._validated, strict=True)]
-        self._validated.clear()
-        loss, quantiles, truth = self.objective.conclude(*validated)
-        self.recovery = Recovery(self.problem.parameters, np.array(self.problem.levels), quantiles, truth)
-        metrics = {"val/loss": loss}
-        for name, (lower, median, upper, value) in self.recovery.intervals().items():
-            metrics[f"val/coverage_{name}"] = covers(lower, upper, value).mean()
-            metrics[f"val/interval_score_{name}"] = interval_score(
-                lower, upper, value, self.recovery.level
-            ).mean()
-            metrics[f"val/error_{name}"] = np.abs(median - value).mean()
-        for name, metric in metrics.items():
-            self.log(name, float(metric), prog_bar=name == "val/loss", sync_dist=True)
+        held_out = HeldOut(*(self._from_all_ranks(parts) for parts in zip(*self._held_out, strict=True)))
+        self._held_out.clear()
+        if self.trainer.sanity_checking:
+            return
+        self.objective.calibrate(self.network, held_out)
+        metrics, self.recovery = self.objective.judge(self.network, held_out)
+        self.log("val/loss", held_out.loss.mean().item(), prog_bar=True, sync_dist=True)
+        self.log_dict({f"val/{name}": value for name, value in metrics.items()}, sync_dist=True)
 
     def _from_all_ranks(self, parts: tuple[Tensor, ...]) -> Tensor:
         joined = torch.cat(parts)
@@ -119,3 +131,10 @@ class EstimatorModule(lightning.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint.update(describe(self.config))
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """An optimizer knows its weights by position, and an older release may have listed them otherwise."""
+        places = {name: place for place, (name, _) in enumerate(self.named_parameters())}
+        saved_order = [name for name in checkpoint["state_dict"] if name in places]
+        for saved in checkpoint.get("optimizer_states", []):
+            saved["state"] = {places[saved_order[place]]: state for place, state in saved["state"].items()}

@@ -1,136 +1,186 @@
 """What a network is trained to minimise, and how it is judged on held-out simulations."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
 
-from lrsm.general_prior import N_NORMALS
-from lrsm.parameters import PARAMETERS
-from lrsm.support.arrays import Array
-from nbe.examples import Summaries
-from nbe.networks.density import spread_noise
-from nbe.networks.general import GeneralNetwork
+from nbe.batch import Batch
+from nbe.model import Model
+from nbe.networks.choice import true_models
 from nbe.networks.network import Network
-from nbe.problem import GeneralProblem, Problem
-from nbe.training.general_simulator import GeneralSimulator
-from nbe.training.loss import quantile_loss
-from nbe.training.simulator import Simulator
+from nbe.problems import ChoiceProblem, GeneralProblem, PlainProblem, Problem
+from nbe.training.loss import ReplicateLoss, SpreadLoss
+from nbe.training.recovery import Recovery
+from nbe.training.simulators.any_model import ModelSimulator
+from nbe.training.simulators.base import Simulator
+from nbe.training.simulators.general import GeneralSimulator
+from nbe.training.simulators.plain import PlainSimulator
+from nbe.training.stream import VALIDATION_GROUP
 
-_VALIDATION_DRAWS = 128
-_ROUGH_WEIGHT = 0.3
-
-#: The loss to show, the one to minimise, a side loss, and each replicate's hidden vector with its targets.
-Losses = tuple[Tensor, Tensor, Tensor, tuple[Tensor, Tensor]]
-
-
-class QuantileObjective:
-    """The quantile loss, for networks that give each parameter's quantiles."""
-
-    def __init__(self, network: Network, problem: Problem, config: dict[str, Any]) -> None:
-        self.network, self.problem, self._model = network, problem, config["model"]
-        data, self.n_targets = config["data"], len(problem.parameters)
-        shares = (data[name] for name in ("gappy", "rounded", "short_ranges", "usual_cells"))
-        self.simulator = Simulator(problem, tuple(data["layouts"]), *shares)
-
-    def _loss(self, quantiles: Tensor, truth: Tensor) -> Tensor:
-        return quantile_loss(quantiles, truth, quantiles.new_tensor(self.problem.levels))
-
-    def losses(self, batch: Summaries) -> Losses:
-        quantiles, hidden = self.network.with_replicates(batch)
-        # Dividing by the weight at the estimate, a function of the data, keeps short ranges in view.
-        estimate = quantiles[:, 1, self.network.output.middle].detach()
-        weight = self.simulator.prior_weight
-        weights = weight(batch.truth[:, 1]) / weight(estimate, smooth=True)
-        losses = self._loss(quantiles, batch.truth).mean(dim=1)
-        check = self.network.run_check(batch, quantiles)[1].mean()
-        return (
-            losses.mean(),
-            (weights.clamp(max=10) * losses).mean(),
-            check,
-            (hidden, batch.truth[batch.owners()]),
-        )
-
-    def validate(self, batch: Summaries) -> tuple[Tensor, ...]:
-        quantiles, _ = self.network.with_replicates(batch)
-        return quantiles, batch.truth, self.network.run_check(batch, quantiles)[0], batch.design
-
-    def conclude(self, *validated: Tensor) -> tuple[float, Array, Array]:
-        """The loss, and the quantiles and truths on the natural scale. They describe the network before
-        the calibration that is made here, which would flatter its coverage.
-        """
-        quantiles, truth, surprise, design = validated
-        self.network.output.calibrate(quantiles, truth, self._model.get("least_widening", 1.0))
-        if self.network.check is not None:
-            self.network.check.calibrate(surprise, design)
-        natural, true = self.problem.to_natural(quantiles).numpy(), self.problem.to_natural(truth).numpy()
-        return self._loss(quantiles, truth).mean().item(), natural, true
+_MOST_IMPORTANCE = 10
 
 
-class DensityObjective:
-    """The negative log posterior density, for the general network. Its methods are `QuantileObjective`'s."""
+class Losses(NamedTuple):
+    """The head's own score, for the dashboard, and the total to minimise."""
 
-    n_targets = 1 + N_NORMALS
+    reported: Tensor
+    total: Tensor
 
-    def __init__(self, network: GeneralNetwork, problem: GeneralProblem, config: dict[str, Any]) -> None:
-        self.network, self.problem, data = network, problem, config["data"]
-        shares = {name: data[name] for name in ("gappy", "rounded", "usual_cells")} | data["nuisances"]
-        self.simulator = GeneralSimulator(problem, tuple(data["layouts"]), **shares)
-        # The density is a product of conditionals, α's first, so weights leave its optimum where it is.
-        self._outside_weight = config["model"]["max_stable_weight"]
-        self._spread_weight = config["model"]["spread_loss"]
-        self._weights = [config["model"]["alpha_weight"], *[1.0] * (N_NORMALS - 1)]
 
-    def losses(self, batch: Summaries) -> Losses:
-        network, truth, in_model = self.network, batch.truth[:, :N_NORMALS], batch.truth[:, -1:]
+class HeldOut(NamedTuple):
+    """What validation keeps. Each has a row for each data set."""
+
+    loss: Tensor
+    output: Tensor
+    target: Tensor
+    surprise: Tensor
+    design: Tensor
+
+
+class Objective(nn.Module):
+    """The head's loss, the check's, and the side tasks', whose layers it holds. It serves any model."""
+
+    def __init__(
+        self, simulator: Simulator, model: dict[str, Any], n_replicate_targets: int | None = None
+    ) -> None:
+        super().__init__()
+        self.simulator = simulator
+        self._replicate_weight = model["replicate_loss"]
+        if self._replicate_weight > 0:
+            self.replicate_loss = ReplicateLoss(
+                model["width"], n_replicate_targets or simulator.problem.n_working
+            )
+
+    def weights(self, batch: Batch, losses: Tensor) -> Tensor:
+        """Of the head's `losses`, which have a column for each parameter."""
+        return torch.full_like(losses, 1 / losses.shape[1])
+
+    def importance(self, batch: Batch, centre: Tensor) -> Tensor | float:
+        """Of each data set, if the simulator does not draw from the prior itself."""
+        return 1.0
+
+    def side_loss(self, batch: Batch, summary: Tensor, hidden: Tensor) -> Tensor | float:
+        if not self._replicate_weight:
+            return 0.0
+        return self._replicate_weight * self.replicate_loss(hidden, batch.truth[batch.owners()])
+
+    def forward(self, network: Network, batch: Batch) -> Losses:
         summary, hidden = network(batch)
-        losses, rough = network.density.losses(summary, truth)
-        # Data from outside the model have a label for α alone.
-        weights = torch.cat(
-            [in_model + self._outside_weight * (1 - in_model), in_model.expand(-1, N_NORMALS - 1)], dim=1
-        )
-        weights = weights * losses.new_tensor(self._weights) / sum(self._weights)
-        loss = ((losses + _ROUGH_WEIGHT * rough) * weights).sum(dim=1).mean()
+        losses = network.head.losses(summary, batch)
+        weights = self.weights(batch, losses.trained)
+        by_data_set = self.importance(batch, losses.centre) * (weights * losses.trained).sum(dim=1)
+        total = by_data_set.mean() + self.side_loss(batch, summary, hidden)
+        if network.check is not None:
+            total = total + network.check.surprise_and_loss(batch, losses.centre)[1].mean()
+        return Losses((weights * losses.reported).sum(dim=1).mean(), total)
 
-        check = _normal_loss(network.statistics(batch), *network.predicted(batch.design, batch.truth))
-        # The data show how far these years' scales spread much better than they show α: a less noisy label.
-        shifts, (centre, log_sd) = batch.features[:, -1:], network.spread(summary).chunk(2, dim=1)
-        spread = _normal_loss(batch.means(shifts.square()).sqrt(), centre + 1, (log_sd - 1).exp() + 0.01)
-        side = ((check / 4).mean(dim=1, keepdim=True) + self._spread_weight * spread) * in_model
+    def validate(self, network: Network, batch: Batch) -> HeldOut:
+        summary, _ = network(batch)
+        losses = network.head.losses(summary, batch)
+        loss = (self.weights(batch, losses.reported) * losses.reported).sum(dim=1)
+        surprise = torch.zeros_like(loss)
+        if network.check is not None:
+            surprise, _ = network.check.surprise_and_loss(batch, losses.centre)
+        output = network.head.output(summary, batch)
+        return HeldOut(loss, output, network.head.target(batch), surprise, batch.design)
+
+    def calibrate(self, network: Network, held_out: HeldOut) -> None:
+        network.head.calibrate(held_out.output, held_out.target)
+        if network.check is not None:
+            network.check.calibrate(held_out.surprise, held_out.design)
+
+    def judge(self, network: Network, held_out: HeldOut) -> tuple[dict[str, float], Recovery | None]:
+        """Metrics by name. They are taken before calibration on these same data, which would flatter them."""
+        problem = network.problem
+        truth = problem.natural(held_out.target.cpu().double().numpy())
+        recovery = Recovery(
+            rows=problem.rows,
+            levels=np.array(problem.levels),
+            quantiles=network.head.natural_quantiles(held_out.output),
+            truth=np.column_stack(list(truth.values())),
+            groups=np.arange(len(held_out.target)) // VALIDATION_GROUP,
+        )
+        metrics = {
+            f"{kind}_{name}": value
+            for name, scores in recovery.scores().items()
+            for kind, value in scores.items()
+        }
+        return metrics, recovery
+
+
+class PlainObjective(Objective):
+    simulator: PlainSimulator
+
+    def importance(self, batch: Batch, centre: Tensor) -> Tensor:
+        """Dividing by the weight at the estimate, a function of the data, keeps short ranges in view."""
+        log_rho = self.simulator.problem.parameters.index("rho")
+        at_truth = self.simulator.prior_weight(batch.truth[:, log_rho])
+        at_estimate = self.simulator.prior_weight(centre[:, log_rho], smooth=True)
+        return (at_truth / at_estimate).clamp(max=_MOST_IMPORTANCE)
+
+
+class GeneralObjective(Objective):
+    """Max-stable fields lie outside the model. They have a label for α alone."""
+
+    def __init__(self, simulator: GeneralSimulator, model: dict[str, Any]) -> None:
+        # Each replicate also estimates its own shift, α log R.
+        super().__init__(simulator, model, 1 + simulator.problem.n_working)
+        self.spread_loss = SpreadLoss(model["head_width"])
+        self._spread_weight = model["spread_loss"]
+        self._alpha_weight = model["alpha_weight"]
+        self._outside_weight = model["max_stable_weight"]
+
+    def weights(self, batch: Batch, losses: Tensor) -> Tensor:
+        """The density is a product of conditionals, α's first, so weights leave its optimum where it is."""
+        in_model = batch.by_data_set["in_model"]
+        n_others = losses.shape[1] - 1
+        of_alpha = self._alpha_weight * (in_model + self._outside_weight * (1 - in_model))
+        return torch.cat([of_alpha, in_model.expand(-1, n_others)], dim=1) / (self._alpha_weight + n_others)
+
+    def side_loss(self, batch: Batch, summary: Tensor, hidden: Tensor) -> Tensor:
+        in_model = batch.by_data_set["in_model"][:, 0]
+        loss = self._spread_weight * (self.spread_loss(summary, batch) * in_model).mean()
         owners = batch.owners()
-        labelled = in_model[owners, 0] > 0
-        targets = torch.cat([shifts, truth[owners]], dim=1)
-        return (losses * weights).sum(dim=1).mean(), loss, side.mean(), (hidden[labelled], targets[labelled])
-
-    def validate(self, batch: Summaries) -> tuple[Tensor, ...]:
-        summary, truth = self.network(batch)[0], batch.truth[:, :N_NORMALS]
-        noise = (part.to(summary) for part in spread_noise(N_NORMALS, _VALIDATION_DRAWS, 0))
-        return (
-            self.network.density.losses(summary, truth)[0],
-            self.network.density.sample(summary, *noise),
-            truth,
-        )
-
-    def conclude(self, *validated: Tensor) -> tuple[float, Array, Array]:
-        self.network.density.calibrate(*validated[1:])
-        losses, draws, truth = (part.cpu().double().numpy() for part in validated)
-        drawn, true = (self.problem.prior.natural(x.reshape(-1, N_NORMALS)) for x in (draws, truth))
-        quantiles = []
-        for name, values in drawn.items():
-            ordered = [PARAMETERS[name].unwrapped(row) for row in values.reshape(len(truth), -1)]
-            quantiles.append(np.quantile(ordered, self.problem.levels, axis=1, method="weibull").T)
-        loss = np.average(losses.mean(axis=0), weights=self._weights)
-        return float(loss), np.stack(quantiles, axis=1), np.column_stack(list(true.values()))
+        labelled = in_model[owners] > 0
+        if not self._replicate_weight or not labelled.any():
+            return loss
+        targets = torch.cat([batch.by_replicate["shift"], batch.truth[owners]], dim=1)
+        return loss + self._replicate_weight * self.replicate_loss(hidden[labelled], targets[labelled])
 
 
-def _normal_loss(value: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
-    return ((value - mean) / sd).square() / 2 + sd.log()
+class ChoiceObjective(Objective):
+    def __init__(self, simulator: ModelSimulator, model: dict[str, Any]) -> None:
+        super().__init__(simulator, model)
+        if self._replicate_weight:
+            self.replicate_logits = nn.Linear(model["width"], len(simulator.models))
+
+    def side_loss(self, batch: Batch, summary: Tensor, hidden: Tensor) -> Tensor | float:
+        """Each replicate alone also names the model."""
+        if not self._replicate_weight:
+            return 0.0
+        naming = cross_entropy(self.replicate_logits(hidden), true_models(batch)[batch.owners()])
+        return super().side_loss(batch, summary, hidden) + self._replicate_weight * naming
+
+    def judge(self, network: Network, held_out: HeldOut) -> tuple[dict[str, float], None]:
+        confidence, named = held_out.output.softmax(dim=1).max(dim=1)
+        accuracy = (named == held_out.target).float().mean()
+        return {"accuracy": accuracy.item(), "confidence": confidence.mean().item()}, None
 
 
-def objective_for(
-    network: Any, problem: Problem, config: dict[str, Any]
-) -> QuantileObjective | DensityObjective:
+def objective_for(problem: Problem, config: dict[str, Any], models: Sequence[Model] = ()) -> Objective:
+    """`models` are those that the config's `process` describes, with their simulators."""
+    data, model = config["data"], config["model"]
+    if isinstance(problem, PlainProblem):
+        return PlainObjective(PlainSimulator.from_config(problem, data), model)
     if isinstance(problem, GeneralProblem):
-        return DensityObjective(network, problem, config)
-    return QuantileObjective(network, problem, config)
+        return GeneralObjective(GeneralSimulator.from_config(problem, data), model)
+    simulator = ModelSimulator.from_config(problem, data, models)
+    return (
+        ChoiceObjective(simulator, model)
+        if isinstance(problem, ChoiceProblem)
+        else Objective(simulator, model)
+    )

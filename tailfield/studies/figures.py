@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from nbe.problem import Problem
+from nbe.problems import Problem
 from nbe.training.recovery import Recovery
 
 _TITLES = {
@@ -64,9 +64,7 @@ def calibration_plots(fits: pd.DataFrame, problem: Problem) -> Iterator[tuple[st
     if drawn.empty:
         return
     truth = drawn[[f"{name}_true" for name in problem.parameters]].to_numpy(float)
-    recovery = Recovery(
-        problem.parameters, np.array(problem.levels), np.array(drawn["quantiles"].tolist()), truth
-    )
+    recovery = Recovery(problem.rows, np.array(problem.levels), np.array(drawn["quantiles"].tolist()), truth)
     yield "recovery", recovery.recovery_figure()
     yield "calibration", recovery.calibration_figure()
     if drawn.width_ratio_alpha.notna().any():

@@ -18,8 +18,8 @@ from lrsm.parameters import PARAMETERS
 from lrsm.simulation import EXACT_UP_TO, mix, to_uniform
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
-from nbe.problem import GeneralProblem, Problem
-from nbe.training import designs
+from nbe.problems import GeneralProblem, Problem
+from nbe.training.simulators import designs
 from tailfield.studies import departures
 
 _PROCESSES = ("lrsm", "brown_resnick", "inverted")

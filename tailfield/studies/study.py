@@ -14,6 +14,7 @@ from lrsm.support.arrays import require_count
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable_folder
 from nbe.checkpoint import shipped_checkpoints
+from nbe.problems import LevyProblem
 from nbe.training.dashboard import log_figure, log_table, open_dashboard
 from nbe.training.entry import hydra_entry
 from tailfield.io.files.safe_csv import write_csv
@@ -23,11 +24,18 @@ from tailfield.studies.scenarios import Scenario, expand, simulate
 from tailfield.studies.store import Store
 
 
+def _levy_problem(checkpoint: str) -> LevyProblem:
+    problem = load_estimator(checkpoint).problem
+    if not isinstance(problem, LevyProblem):
+        raise InputError(f"the studies are of the Lévy mixture, and {checkpoint} is not; use nbe.assess")
+    return problem
+
+
 class Study:
     def __init__(self, settings: dict[str, Any]) -> None:
         self.settings, self.out, study = settings, Path(settings["out"]), settings["study"]
         self.sharing = require_count("study.datasets_per_site_set", study["datasets_per_site_set"])
-        self.prior = load_estimator(settings["checkpoint"]).problem if settings["checkpoint"] else None
+        self.prior = _levy_problem(settings["checkpoint"]) if settings["checkpoint"] else None
         self.methods = [Method(**method) for method in study["methods"]]
         self.scenarios = expand(study["scenarios"])
         if self.prior and study["follows_checkpoint"]:

@@ -6,10 +6,11 @@ from scipy.spatial.distance import pdist
 
 import lrsm
 import nbe
+from nbe.encoders.kriging_conv import KrigingConv
 from nbe.examples import unit_sites
-from nbe.networks.density import JointDensity, spread_noise
-from nbe.networks.kriging_conv import KrigingConv
+from nbe.networks.density import DensityHead, spread_noise
 from nbe.networks.pairs import CUTS, STATISTICS, Pairs
+from nbe.problems import PlainProblem
 from nbe.subsets import spread_subsets
 from nbe.training.module import EstimatorModule
 from nbe.training.run import train
@@ -38,7 +39,7 @@ def test_the_compiled_encoder_equals_the_differentiable_one_whose_filters_learn(
         compiled = module.network.summarise(examples)
     batch = module.network.summarise(examples)
     torch.testing.assert_close(batch, compiled, atol=1e-4, rtol=1e-4)
-    module.objective.losses(batch)[1].backward()
+    module.objective(module.network, batch).total.backward()
     for name, parameter in module.network.encoder.named_parameters():
         assert parameter.grad.isfinite().all() and parameter.grad.any(), name
 
@@ -46,11 +47,11 @@ def test_the_compiled_encoder_equals_the_differentiable_one_whose_filters_learn(
 @torch.no_grad()
 def test_the_density_integrates_to_one_and_is_the_law_of_its_draws():
     torch.manual_seed(0)
-    density, summary = JointDensity(4, 2, 8), torch.randn(1, 4)
+    density, summary = DensityHead(4, PlainProblem(), 8), torch.randn(1, 4)
     density.mixture.mul_(60)
     axis = torch.linspace(-15, 15, 301)
     grid = torch.cartesian_prod(axis, axis)
-    mass = (-density.losses(summary.expand(len(grid), -1), grid)[0].sum(dim=1)).exp() * 0.1**2
+    mass = (-density.conditional_losses(summary.expand(len(grid), -1), grid)[0].sum(dim=1)).exp() * 0.1**2
     assert mass.sum() == pytest.approx(1, abs=2e-3)
     draws = density.sample(summary, *spread_noise(2, 8192, 0))[0]
     for feature in (torch.tanh, lambda x: torch.tanh(x.prod(dim=1)), lambda x: torch.cos(x - 1)):
@@ -88,4 +89,4 @@ def test_training_leaves_a_general_estimator(settings, tmp_path):
     )
     assert len(fit.parameters) == 9 and (tmp_path / "plots/calibration.png").exists()
     with pytest.raises(lrsm.InputError, match="go together"):
-        train(settings("model=general", f"out={tmp_path}"))
+        train(settings("model=general", f"out={tmp_path}/other"))

@@ -5,16 +5,16 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import lrsm
+from nbe.encoders.kriging_conv import KrigingConv
+from nbe.networks.building import network_for
 from nbe.networks.check import DataCheck
-from nbe.networks.kriging_conv import KrigingConv
-from nbe.networks.network import Network
-from nbe.networks.quantiles import QuantileLayer
-from nbe.problem import Problem
-from nbe.training.designs import draw_gaps
-from nbe.training.loss import quantile_loss
-from nbe.training.simulator import Simulator
+from nbe.networks.quantiles import QuantileHead, quantile_loss
+from nbe.problems import PlainProblem
+from nbe.training.simulators.base import Design, Flaws
+from nbe.training.simulators.designs import draw_gaps
+from nbe.training.simulators.plain import PlainSimulator
 
-SMALL = Problem(n_sites=(30, 50), n_times=(5, 9))
+SMALL = PlainProblem(n_sites=(30, 50), n_times=(5, 9))
 
 
 def test_the_convolution_gives_kriging_residuals_from_observed_neighbours():
@@ -38,9 +38,11 @@ def test_the_convolution_gives_kriging_residuals_from_observed_neighbours():
 @pytest.mark.parametrize("filters", [3, 11])
 def test_the_compiled_loop_equals_the_differentiable_layer(settings, filters):
     model = settings()["model"] | {"filters": [[0.5 * 0.7**k, 0.0] for k in range(filters)]}
-    problem = Problem(nu=1.5, n_sites=(30, 50), n_times=(5, 9))
-    network = Network(problem, model)
-    examples = list(Simulator(problem, gappy=0.7).group(8, np.random.default_rng(0)))
+    problem = PlainProblem(nu=1.5, n_sites=(30, 50), n_times=(5, 9))
+    network = network_for(problem, model)
+    examples = list(
+        PlainSimulator(problem=problem, flaws=Flaws(gappy=0.7)).group(8, np.random.default_rng(0))
+    )
     assert any(np.isnan(example.scores).any() for example in examples)
     with torch.no_grad():
         compiled = network.summarise(examples).features
@@ -49,31 +51,33 @@ def test_the_compiled_loop_equals_the_differentiable_layer(settings, filters):
 
 @pytest.mark.parametrize("model", ["kriging", "piloted", "spatial_gnn"])
 def test_gradients_reach_every_graph_layer(settings, model):
-    network = Network(SMALL, settings(f"model={model}")["model"])
-    batch = network.summarise(Simulator(SMALL, gappy=0.5).group(4, np.random.default_rng(1)))
-    quantile_loss(network(batch), batch.truth, torch.tensor(SMALL.levels)).sum().backward()
+    network = network_for(SMALL, settings(f"model={model}")["model"])
+    batch = network.summarise(
+        PlainSimulator(problem=SMALL, flaws=Flaws(gappy=0.5)).group(4, np.random.default_rng(1))
+    )
+    network.head.losses(network(batch)[0], batch).trained.sum().backward()
     for name, parameter in network.encoder.named_parameters():
         assert parameter.grad.isfinite().all() and parameter.grad.any(), name
 
 
 @pytest.mark.parametrize("model", ["kriging", "piloted"])
 def test_the_head_runs_on_another_device(settings, model):
-    network = Network(SMALL, settings(f"model={model}")["model"])
+    network = network_for(SMALL, settings(f"model={model}")["model"])
     with torch.no_grad():
-        batch = network.summarise(Simulator(SMALL).group(3, np.random.default_rng(1)))
-    moved = type(batch)(*(part.to("meta") for part in batch))
-    quantiles = network.to("meta")(moved)
-    assert quantiles.device.type == network.run_check(moved, quantiles)[0].device.type == "meta"
+        batch = network.summarise(PlainSimulator(problem=SMALL).group(3, np.random.default_rng(1)))
+    moved = batch.to(torch.device("meta"))
+    centre = network.to("meta").head.centre(network(moved)[0], moved)
+    assert centre.device.type == network.check.surprise_and_loss(moved, centre)[0].device.type == "meta"
 
 
 def test_quantiles_never_cross_or_leave_the_prior():
-    problem = Problem(nugget=True, priors=lrsm.Priors(alpha=(0.2, 0.9), rho=(0.01, 0.3)))
+    problem = PlainProblem(nugget=True, priors=lrsm.Priors(alpha=(0.2, 0.9), rho=(0.01, 0.3)))
     torch.manual_seed(0)
-    layer = QuantileLayer(8, problem)
+    layer = QuantileHead(8, problem)
     layer.widening.fill_(1.5)
-    quantiles = problem.to_natural(
-        layer.widen(layer(torch.randn(4000, 8) * torch.logspace(-1, 3, 4000)[:, None]))
-    )
+    with torch.no_grad():
+        output = layer.widen(layer(torch.randn(4000, 8) * torch.logspace(-1, 3, 4000)[:, None]))
+    quantiles = torch.from_numpy(layer.natural_quantiles(output))
     assert (quantiles.diff(dim=-1) >= 0).all()
     for values, (low, high) in zip(quantiles.unbind(1), [(0.2, 0.9), (0.01, 0.3), (0, 0.8)], strict=True):
         assert low <= values.min() and values.max() <= high
@@ -105,7 +109,7 @@ def test_false_alarms_are_as_rare_in_every_design():
 
 
 def test_weights_take_the_short_ranges_back_to_a_uniform_prior():
-    simulator, rng = Simulator(SMALL), np.random.default_rng(0)
+    simulator, rng = PlainSimulator(problem=SMALL), np.random.default_rng(0)
     log_rho = torch.tensor([simulator._draw_log_rho(rng) for _ in range(20_000)])
     assert (log_rho.exp() < 0.05).float().mean() > 0.3
     shares, _ = np.histogram(log_rho.exp(), [0, 0.05, 0.25, 0.5], weights=simulator.prior_weight(log_rho))
@@ -116,3 +120,9 @@ def test_simulated_gaps_leave_every_site_and_year_usable():
     for seed in range(200):
         observed = ~draw_gaps((5, 30), 0.5, np.random.default_rng(seed))
         assert observed.sum(axis=0).min() >= 2 and observed.sum(axis=1).min() >= 5
+
+
+def test_long_records_do_not_pile_up_at_the_shortest_length():
+    problem, rng = PlainProblem(n_sites=(30, 300), n_times=(1000, 5000)), np.random.default_rng(0)
+    lengths = np.array([Design().draw_length(problem, 100, rng) for _ in range(500)])
+    assert (lengths == 1000).mean() < 0.02 and 2000 < np.median(lengths) < 3200

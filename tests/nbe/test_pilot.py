@@ -7,27 +7,28 @@ from scipy.special import ndtri
 
 import likelihood
 import lrsm
-from nbe.examples import N_DESIGN, Example, unit_sites
-from nbe.networks.gram_likelihood import GramLikelihood
-from nbe.networks.network import Network
-from nbe.networks.newton import climb
-from nbe.problem import Problem
+from nbe.encoders.pilot.gram_likelihood import GramLikelihood
+from nbe.encoders.pilot.newton import climb
+from nbe.encoders.pilot.peak import Pilot
+from nbe.examples import Example, unit_sites
+from nbe.networks.building import network_for
+from nbe.problems import PlainProblem
 from nbe.training.module import EstimatorModule
 
 
 @pytest.fixture
 def piloted(settings):
     def build(nu=0.5, **problem):
-        return Network(Problem(nu=nu, **problem), settings("model=piloted")["model"])
+        return network_for(PlainProblem(nu=nu, **problem), settings("model=piloted")["model"])
 
     with torch.no_grad():
         yield build
 
 
 def pilot_of(network, u, sites):
-    described = network.summarise([Example(sites, ndtri(u))]).design[:, N_DESIGN:]
+    described = network.summarise([Example(sites, ndtri(u))]).by_data_set["pilot"]
     assert described.isfinite().all()
-    return (part[0].numpy() for part in network.pilot.anchor(described))
+    return (part[0].numpy() for part in Pilot.anchor(described))
 
 
 @pytest.mark.parametrize(("nu", "alpha", "rho"), [(0.5, 0.3, 0.05), (0.5, 0.85, 0.3), (1.5, 0.55, 0.1)])
@@ -118,4 +119,4 @@ def test_settings_that_the_pilot_cannot_serve_go_without_it(composed, override, 
     batch = module.network.summarise(
         [Example(sites, ndtri(lrsm.simulate(sites, 5, alpha=0.3, rho=0.1, seed=0)))]
     )
-    assert module.network.pilot is None and module.network(batch).isfinite().all()
+    assert "pilot" not in batch.by_data_set and module.network(batch)[0].isfinite().all()

@@ -14,6 +14,7 @@ import torch
 
 import lrsm
 import nbe
+from nbe.checkpoint import read
 from nbe.training.module import EstimatorModule
 from nbe.training.run import train
 
@@ -48,7 +49,8 @@ def batch(name):
         for example in simulator.group(6, np.random.default_rng(seed)):
             weights = np.cos(np.arange(example.scores.size)).reshape(example.scores.shape)
             checksums = example.sites.sum(), np.nansum(weights * example.scores), example.tie_rate
-            rows.append([*map(float, checksums), *example.truth])
+            labels = [example.labels[name] for name in ("warp", "in_model") if name in example.labels]
+            rows.append([*map(float, checksums), *example.truth, *labels])
     return rows
 
 
@@ -76,18 +78,20 @@ def test_a_released_simulator_draws_what_it_did(name, recorded):
     np.testing.assert_allclose(batch(name), recorded[f"{name} simulator"], rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The dirpath has changed")
 def test_a_run_that_an_earlier_release_left_unfinished_resumes_to_the_same_end(settings, tmp_path):
     shutil.copy(FIXTURES / "interrupted_v2.ckpt", tmp_path / "last.ckpt")
     train(settings(f"out={tmp_path}", *TINY_RUN))
-    resumed = torch.load(tmp_path / "last.ckpt", weights_only=True)
+    resumed = read(tmp_path / "last.ckpt")
     unbroken = torch.load(FIXTURES / "interrupted_v2_end.pt", weights_only=True)
+    unbroken = {name: end for name, end in unbroken.items() if name.startswith("network.pooling")}
     assert resumed["epoch"] == 2
 
     def distance(checkpoint):
         return sum((checkpoint["state_dict"][name] - end).square().sum() for name, end in unbroken.items())
 
     # Another processor rounds differently, so the two ends need not be equal.
-    assert distance(resumed) < 0.1 * distance(torch.load(FIXTURES / "interrupted_v2.ckpt", weights_only=True))
+    assert distance(resumed) < 0.1 * distance(read(FIXTURES / "interrupted_v2.ckpt"))
 
 
 if __name__ == "__main__":

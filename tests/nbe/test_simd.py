@@ -8,12 +8,12 @@ import torch
 from numba.core import cgutils
 
 import lrsm
-from nbe.networks import kriging_conv, simd
-from nbe.networks.kriging_conv import KrigingConv
+from nbe.encoders import kriging_conv, simd
+from nbe.encoders.kriging_conv import KrigingConv
 
 
 def imported_afresh(name, monkeypatch):
-    spec = importlib.util.find_spec(f"nbe.networks.{name}")
+    spec = importlib.util.find_spec(f"nbe.encoders.{name}")
     module = importlib.util.module_from_spec(spec)
     monkeypatch.setitem(sys.modules, spec.name, module)
     spec.loader.exec_module(module)
@@ -26,7 +26,7 @@ def test_vectors_are_in_use():
 
 def test_plain_loops_give_the_same_sums_when_numba_has_changed(monkeypatch):
     monkeypatch.delattr(numba.extending, "models")
-    monkeypatch.delitem(sys.modules, "nbe.networks.simd_intrinsics")
+    monkeypatch.delitem(sys.modules, "nbe.encoders.simd_intrinsics")
     with pytest.warns(RuntimeWarning, match="plain loops"):
         assert imported_afresh("simd", monkeypatch).WIDTH == 1
     plain = imported_afresh("fused_gram", monkeypatch)
@@ -46,7 +46,7 @@ def test_plain_loops_give_the_same_sums_when_numba_has_changed(monkeypatch):
 
 
 def test_a_change_that_shows_only_on_compiling_is_caught_too(monkeypatch):
-    intrinsics = sys.modules["nbe.networks.simd_intrinsics"]
+    intrinsics = sys.modules["nbe.encoders.simd_intrinsics"]
     monkeypatch.setattr(
         intrinsics, "_use_every_operation", numba.njit(intrinsics._use_every_operation.py_func)
     )

@@ -1,0 +1,2 @@
+# Only the checkpoints and the progress bar.
+{}

@@ -1,0 +1,11 @@
+# The kriging network for any process: a small head on fixed graph layers, which trains in seconds.
+defaults:
+  - kriging
+  - _self_
+
+width: 64
+head_width: 96
+replicate_loss: 4.0
+lr: 5.0e-3
+end_to_end:
+  share: 0.0

@@ -1,0 +1,9 @@
+from .comparison import Comparison as Comparison
+from .encoders.protocol import Encoder as Encoder
+from .estimator import Estimator as Estimator
+from .loading import load as load
+from .model import Model as Model
+from .processes import process as process
+from .training.api import train as train
+from .training.assessment import Assessment as Assessment
+from .training.assessment import assess as assess

@@ -1,0 +1,21 @@
+"""The shipped models, one file each. They use only the public `Model`, so each is an example to copy."""
+
+import importlib
+
+from lrsm.support.errors import InputError
+from nbe.model import Model
+
+NAMES = ("lrsm", "gaussian", "huser-wadsworth", "brown-resnick", "inverted-brown-resnick")
+
+
+def process(name: str) -> Model:
+    """A shipped model: `gaussian`, `huser-wadsworth`, `brown-resnick`, `inverted-brown-resnick` or `lrsm`.
+
+    >>> storms = process("brown-resnick")
+    >>> storms.chi({"rho": 100.0, "power": 1.0, "nugget": 0.0}, [50.0, 200.0]).round(1).tolist()
+    [0.6, 0.3]
+    """
+    if name not in NAMES:
+        raise InputError(f"unknown process {name!r}; choose {', '.join(NAMES)}")
+    module = "levy_mixture" if name == "lrsm" else name.replace("-", "_")
+    return importlib.import_module(f"nbe.processes.{module}").model

@@ -1,0 +1,1 @@
+"""Simulated data sets with known parameters: a design, a model, the flaws of records, and the observation."""
