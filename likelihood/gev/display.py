@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from likelihood.gev.censoring import BELOW
 from likelihood.gev.margins import GevMargins
 from lrsm.charts.chart import RED, Axis, Band, Chart, Line, Mark, Points
 from lrsm.charts.colours import diverging, sequential
@@ -67,6 +69,21 @@ def reduced(period: Any) -> Array:
     return -np.log(-np.log1p(-1 / np.asarray(period, dtype=float)))
 
 
+def plotting_positions(values: Array, is_upper_bound: NDArray[np.bool_]) -> tuple[Array, Array]:
+    """A record's values from the largest down, and their return periods by Gringorten's rule.
+
+    An upper bound is left out, but counts among the years that larger values have beaten (Kaplan–Meier).
+
+    >>> plotting_positions(np.array([3.0, 5.0, 4.0]), np.array([True, False, False]))[1].round(2)
+    array([5.57, 2.  ])
+    """
+    order = np.argsort(-values, kind="stable")[: np.isfinite(values).sum()]
+    exact = ~is_upper_bound[order]
+    remaining = np.arange(len(order), 0, -1)[exact] + 0.12
+    milder = np.cumprod(np.r_[1, 1 - 1 / remaining])[:-1]
+    return values[order][exact], 1 / (1 - milder + 0.56 * milder / remaining)
+
+
 @dataclass(frozen=True)
 class OneSite:
     """A site of a GevFit in the climate `trend`. `shown` turns the fit's values into those to draw."""
@@ -91,8 +108,7 @@ class OneSite:
             change = self.gev.slope[self.site] * (margins.climate - self.gev.trend)
             moved = values * np.exp(change) if self.gev.trend_model == "scale" else values + change
             values = np.where(self.gev.positive & (values == 0), 0, moved)
-        values = -np.sort(-values[~np.isnan(values)])
-        periods = (len(values) + 0.12) / (np.arange(len(values)) + 0.56)
+        values, periods = plotting_positions(values, self._sides == BELOW)
         label = "Observed" + ", moved to this climate" * (self.gev.slope is not None)
         marks: list[Mark] = [
             Points(reduced(periods), self.shown(values), label),
@@ -105,18 +121,27 @@ class OneSite:
     def record(self, title: str, unit: str, years: Array, rare: str) -> Chart:
         """The values by year, with each year's median and 100-year level, which is called `rare`."""
         own = self._margins
+        is_bound = self.gev.censored_cells[:, self.site]
         climates = [None] * len(years) if self.gev.trend is None else self.gev.trend
         median, level = self.shown(np.hstack([own.return_level([2, 100], one) for one in climates]))
         marks: list[Mark] = [
-            Points(years, self.shown(self._record), "Observed"),
+            Points(years, self.shown(np.where(is_bound, np.nan, self._record)), "Observed"),
             Line(years, median, "Median"),
             Line(years, level, rare, RED, "dash"),
         ]
+        if is_bound.any():
+            marks.append(
+                Points(years[is_bound], self.shown(self._record[is_bound]), "Censored", symbol="circle-open")
+            )
         return Chart(title, Axis("Year", whole=True), Axis(unit), marks)
 
     @property
     def _margins(self) -> GevMargins:
         return margins_of(self.gev, slice(self.site, self.site + 1))
+
+    @property
+    def _sides(self) -> Array:
+        return np.zeros(len(self._record)) if self.gev.censored is None else self.gev.censored[:, self.site]
 
     @property
     def _record(self) -> Array:

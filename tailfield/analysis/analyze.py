@@ -12,6 +12,7 @@ from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from lrsm.support.threads import one_blas_thread
 from tailfield.analysis.holdout import Holdout, held_out_sites, opened
+from tailfield.analysis.invocation import invocation
 from tailfield.analysis.notices import elevation_warnings, merged, notes_of, warnings_of
 from tailfield.analysis.season import analyze_season
 from tailfield.analysis.site_covariates import with_site_covariates
@@ -29,7 +30,7 @@ from tailfield.model.saved import FILE_NAME, Analysis
 from tailfield.model.settings import Settings, checked_settings
 from tailfield.model.trend import TrendSource
 from tailfield.report.figure_files import FigureFiles
-from tailfield.report.overview import analysis_page
+from tailfield.report.overview import Origin, analysis_page
 from tailfield.report.season_result import SeasonResult
 
 REPORT, DATASET = "report.html", "results.nc"
@@ -64,6 +65,7 @@ def analyze(
     rank: int | None = None,
     chains: int | None = None,
     draws: int | None = None,
+    title: str | None = None,
     figures: str | os.PathLike[str] | None = None,
     figure_format: str = "pdf",
     seed: int = 0,
@@ -90,6 +92,7 @@ def analyze(
     `positive` says whether the values are amounts that stop at 0, by default as their name and values show.
     In those, `low_outliers` censors drought years. Historic floods are left out, unless `historic` gives the
     level (one, or by site) below which the other years lay from `historic_since` on, or is "gauged".
+    `title` heads the report.
     The folder `figures` gets each of the report's figures, in the `figure_format` "pdf" or "svg".
     `value` and the keywords after it are those of `read_seasons`.
 
@@ -100,6 +103,7 @@ def analyze(
     >>> analysis.season().gev.return_level(100).shape
     (9,)
     """
+    arguments = {name: given for name, given in locals().items() if name != "options"} | options
     check_folder(out, [REPORT, FILE_NAME, DATASET, *TABLES], overwrite=overwrite)
     figure_files = FigureFiles(figures, figure_format, overwrite)
     settings = checked_settings(
@@ -142,7 +146,8 @@ def analyze(
     name = Path(source).name if isinstance(source, str | os.PathLike) else "the data"
     notes = merged({result.model.maxima.season: notes_of(result) for result in results})
     tables = tables_of(results)
-    page = analysis_page(name, results, choice, warnings, notes, seed)
+    origin = Origin(name, title, invocation(analyze, arguments), choice, seed)
+    page = analysis_page(origin, results, warnings, notes)
     files = {
         REPORT: page.html(),
         FILE_NAME: analysis.save,

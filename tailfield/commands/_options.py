@@ -156,6 +156,6 @@ figure_options = _group(
         "type": click.Choice(FIGURE_FORMATS),
         "default": "pdf",
         "show_default": True,
-        "help": "For --figures.",
+        "help": "The format of the files that --figures writes.",
     },
 )

@@ -2,11 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from tailfield.commands._echo import echo_notices
+from tailfield.commands._echo import echo_brief_notices, echo_table, echo_text, verbose_option
+from tailfield.commands._flags import typed_command
+from tailfield.commands._help import grouped
 from tailfield.commands._options import (
     INPUT_DATA,
     figure_options,
@@ -14,8 +16,10 @@ from tailfield.commands._options import (
     table_options,
     trend_options,
 )
-from tailfield.data.spelling import spelled
 from tailfield.model.choices import METHODS, SAMPLERS, TREND_MODELS
+
+if TYPE_CHECKING:
+    from tailfield.model.season import SeasonFit
 
 
 def _number_or_file(context: click.Context, option: click.Parameter, text: str | None) -> float | Path | None:
@@ -38,10 +42,25 @@ def _number_or_text(context: click.Context, option: click.Parameter, text: str |
         return text
 
 
-@click.command("analyze")
+_HEADINGS = {
+    "Output": "--out --overwrite --title --units --figures --figure-format --verbose",
+    "Data": "--value --sites --season --minima --xy-units --keep-outliers",
+    "Trend and climate": "--trend --trend-smoothing --trend-model --climate --climate-value",
+    "Margins": "--elevation --site-covariate --measurement-error --positive",
+    "Floods": "--low-outliers --historic --historic-since",
+    "Dependence": "--method --holdout --nu --checkpoint --sampler --neighbors --sparsity --rank "
+    "--chains --draws",
+}
+
+
+@click.command("analyze", cls=grouped(_HEADINGS))
 @click.argument("file", type=INPUT_DATA)
-@click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR", help="Where to write.")
+@click.option(
+    "--out", type=click.Path(path_type=Path), required=True, metavar="DIR", help="The folder for the results."
+)
 @click.option("--overwrite", is_flag=True, help="Replace the results of an earlier run.")
+@click.option("--title", metavar="TEXT", help="The report's title.  [default: from the file's name]")
+@verbose_option
 @figure_options
 @click.option(
     "--method",
@@ -78,7 +97,10 @@ def _number_or_text(context: click.Context, option: click.Parameter, text: str |
     "--climate", type=int, metavar="YEAR", help="Give return levels for this year.  [default: the last]"
 )
 @click.option(
-    "--climate-value", type=float, metavar="VALUE", help="Or for this value of the trend's covariate."
+    "--climate-value",
+    type=float,
+    metavar="VALUE",
+    help="Give return levels for this value of the trend's covariate.",
 )
 @click.option(
     "--site-covariate",
@@ -110,7 +132,8 @@ def _number_or_text(context: click.Context, option: click.Parameter, text: str |
     "--historic-since",
     type=int,
     metavar="YEAR",
-    help="The year from which every flood above that level was noted.  [default: that of the first one]",
+    help="The year since which every flood above the --historic level is known.  "
+    "[default: that of the first one]",
 )
 @maxima_options
 @click.option("--nu", type=float, help="Fit the plain model, with Matérn smoothness 0.5 or 1.5.")
@@ -120,26 +143,31 @@ def _number_or_text(context: click.Context, option: click.Parameter, text: str |
     type=click.Choice(SAMPLERS),
     default="quadrature",
     show_default=True,
-    help="For the likelihoods.",
+    help="How the likelihoods' posteriors are sampled.",
 )
 @click.option(
-    "--neighbors", type=click.IntRange(min=1), help="vecchia, joint: neighbours of a site.  [default: 10]"
+    "--neighbors",
+    type=click.IntRange(min=1),
+    help="Neighbours of each site, for vecchia and joint.  [default: 10]",
 )
 @click.option(
     "--sparsity",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    help="taper: share of zeros in the covariance.  [default: 0.9]",
+    help="The share of zeros in the covariance, for taper.  [default: 0.9]",
 )
-@click.option("--rank", type=click.IntRange(min=1), help="lowrank: basis functions.  [default: 100]")
-@click.option("--chains", type=click.IntRange(min=1), help="joint and MCMC: number of chains.  [default: 4]")
-@click.option("--draws", type=click.IntRange(min=8), help="joint and MCMC: draws a chain.  [default: 1000]")
+@click.option("--rank", type=click.IntRange(min=1), help="Basis functions, for lowrank.  [default: 100]")
+@click.option("--chains", type=click.IntRange(min=1), help="Chains, for joint and MCMC.  [default: 4]")
 @click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For every random step."
+    "--draws", type=click.IntRange(min=8), help="Draws in each chain, for joint and MCMC.  [default: 1000]"
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of every random step."
 )
 @table_options
 def command(
     file: Path,
     out: Path,
+    verbose: bool,
     selection: dict[str, Any],
     following: dict[str, Any],
     drawn: dict[str, Any],
@@ -152,16 +180,32 @@ def command(
     DIR gets report.html, the results as CSV and NetCDF, and what `tailfield predict` needs.
     """
     from tailfield.analysis.analyze import REPORT, analyze
+    from tailfield.analysis.invocation import invoked_as
     from tailfield.analysis.notices import fit_notes
-    from tailfield.present.margin_wording import season_findings
 
-    analysis = analyze(
-        file, out, progress=sys.stderr.isatty(), **choices, **following, **drawn, **selection, **table
-    )
-    echo_notices(
-        dict.fromkeys(note for model in analysis.seasons for note in fit_notes(model)), analysis.warnings
-    )
+    with invoked_as(typed_command(click.get_current_context())):
+        analysis = analyze(
+            file, out, progress=sys.stderr.isatty(), **choices, **following, **drawn, **selection, **table
+        )
     for model in analysis.seasons:
-        for finding in season_findings(model):
-            click.echo((f"{model.maxima.season}: " if model.maxima.season else "") + spelled(str(finding)))
+        _echo_season(model, verbose)
+    notes = dict.fromkeys(note for model in analysis.seasons for note in fit_notes(model))
+    echo_brief_notices(notes, analysis.warnings, verbose=verbose)
     click.echo(f"Wrote {out / REPORT}")
+
+
+def _echo_season(model: "SeasonFit", verbose: bool) -> None:
+    from tailfield.present.headlines import season_rows
+    from tailfield.present.margin_wording import season_findings, trend_finding
+    from tailfield.present.wording import verdict
+
+    echo_text(
+        f"{model.maxima.season}, in {model.climate}:" if model.maxima.season else f"In {model.climate}:"
+    )
+    echo_table(season_rows(model))
+    if verbose:
+        for finding in season_findings(model):
+            echo_text(str(finding))
+    elif findings := list(filter(None, [trend_finding(model), verdict(model.fit()) if model.fits else None])):
+        echo_text(" ".join(finding.lead for finding in findings))
+    click.echo()

@@ -9,7 +9,8 @@ import click
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
-from tailfield.commands._echo import echo_notices
+from tailfield.commands._echo import echo_brief_notices, verbose_option
+from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_FILE, table_options
 from tailfield.data.phrases import counted
 from tailfield.model.choices import METHODS
@@ -25,10 +26,22 @@ def _years(context: click.Context, option: click.Parameter, texts: tuple[str, ..
     return years or None
 
 
-@click.command("predict")
+_HEADINGS = {
+    "Where": "--at --grid --box --elevation",
+    "What": "--season --year --threshold --return-period --climate --climate-value --interval",
+    "Output": "--out --overwrite --keep-draws --verbose",
+    "Simulation": "--method --draws --seed",
+}
+
+
+@click.command("predict", cls=grouped(_HEADINGS))
 @click.argument("analysis", type=click.Path(exists=True, path_type=Path), metavar="DIR")
 @click.option(
-    "--out", type=click.Path(path_type=Path), required=True, metavar="OUT.csv|OUT.nc", help="Where to write."
+    "--out",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="OUT.csv|OUT.nc",
+    help="The file for the predictions.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace an existing output.")
 @click.option("--at", type=INPUT_FILE, help="A table of points: lon, lat, and any covariates of the margins.")
@@ -47,7 +60,7 @@ def _years(context: click.Context, option: click.Parameter, texts: tuple[str, ..
     type=INPUT_FILE,
     help="NetCDF terrain for the points or the grid. Without it, a grid's is interpolated from the sites.",
 )
-@click.option("--season", metavar="NAME", help="Needed if the analysis has several.")
+@click.option("--season", metavar="NAME", help="The season, if the analysis has several.")
 @click.option(
     "--year",
     "years",
@@ -57,7 +70,7 @@ def _years(context: click.Context, option: click.Parameter, texts: tuple[str, ..
     help="Years of the record. Repeatable.  [default: all]",
 )
 @click.option(
-    "--method", type=click.Choice(METHODS), help="One of the analysis's fits.  [default: its first]"
+    "--method", type=click.Choice(METHODS), help="Which fit of the dependence to use.  [default: its first]"
 )
 @click.option("--interval", type=float, default=0.95, show_default=True, help="Probability of the intervals.")
 @click.option(
@@ -81,13 +94,21 @@ def _years(context: click.Context, option: click.Parameter, texts: tuple[str, ..
     "--climate", type=int, metavar="YEAR", help="Give return levels for this year.  [default: the last]"
 )
 @click.option(
-    "--climate-value", type=float, metavar="VALUE", help="Or for this value of the trend's covariate."
+    "--climate-value",
+    type=float,
+    metavar="VALUE",
+    help="Give return levels for this value of the trend's covariate.",
 )
 @click.option("--draws", type=click.IntRange(min=1), default=500, show_default=True, help="Predictive draws.")
 @click.option("--keep-draws", is_flag=True, help="Write the draws too.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For the draws.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the draws."
+)
+@verbose_option
 @table_options
-def command(analysis: Path, out: Path, overwrite: bool, table: dict[str, Any], **choices: Any) -> None:
+def command(
+    analysis: Path, out: Path, overwrite: bool, verbose: bool, table: dict[str, Any], **choices: Any
+) -> None:
     """Predict maxima at new places, in the data's own units.
 
     DIR is a folder that `tailfield analyze` wrote. Each year is predicted from that year's values at all
@@ -101,7 +122,7 @@ def command(analysis: Path, out: Path, overwrite: bool, table: dict[str, Any], *
     from tailfield.prediction.writing import write_prediction
 
     prediction = plan_prediction(analysis, progress=sys.stderr.isatty(), options=table, **choices)  # type: ignore[arg-type]
-    echo_notices(prediction.notes, prediction.warnings)
+    echo_brief_notices(prediction.notes, prediction.warnings, verbose=verbose)
     write_prediction(prediction, out, overwrite=overwrite)
     size = f"{counted(len(prediction.years), 'year')} at {counted(len(prediction.points), 'point')}"
     click.echo(f"Wrote {out}: {size}, by the {prediction.method} fit")

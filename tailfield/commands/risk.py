@@ -9,69 +9,115 @@ from click.core import ParameterSource
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
-from tailfield.commands._echo import echo_notices
+from tailfield.commands._echo import echo_brief_notices, echo_table, echo_text, verbose_option
+from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_FILE, figure_options, table_options
 from tailfield.data.spelling import spelled
 from tailfield.model.choices import METHODS
 
 if TYPE_CHECKING:
+    from tailfield.risk.answer import Answer
     from tailfield.risk.result import RegionalRisk
 
 _OUTPUT = click.Path(path_type=Path)
 _LEVEL = ("period", "threshold", "reference_year")
 _JOINT = ("share", "horizon", "continue_trend", "year", "leave_out", "compare", "compare_value")
 _SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 1.0)
+_HEADINGS = {
+    "The event": "--period --threshold --share --reference-year --season",
+    "Climate": "--climate --climate-value --horizon --continue-trend --compare --compare-value",
+    "Other questions": "--year --leave-out --given --events --event-years",
+    "Region (by default, all the sites)": "--site --sites --at --grid --elevation --box --polygon --weights",
+    "Output": "--verbose --json --out --report --figures --figure-format --overwrite",
+    "Simulation": "--method --draws --seed",
+}
 
 
-@click.command("risk")
+@click.command("risk", cls=grouped(_HEADINGS))
 @click.argument("analysis", type=click.Path(exists=True, path_type=Path), metavar="DIR")
 @click.option("--period", type=float, metavar="N", help="The level is each site's own N-year level.")
-@click.option("--threshold", type=float, metavar="X", help="Or one value, in the data's units.")
-@click.option("--share", type=float, metavar="S", help="At least this share passes it.  [default: 0.25]")
-@click.option("--climate", type=int, metavar="YEAR", help="For this year's climate.  [default: the last]")
-@click.option("--climate-value", type=float, metavar="VALUE", help="Or this value of the trend's covariate.")
+@click.option("--threshold", type=float, metavar="X", help="The level is this value, in the data's units.")
+@click.option(
+    "--share", type=float, metavar="S", help="The share of the region that passes the level.  [default: 0.25]"
+)
+@click.option(
+    "--climate", type=int, metavar="YEAR", help="Answer for this year's climate.  [default: the last]"
+)
+@click.option(
+    "--climate-value", type=float, metavar="VALUE", help="Answer for this value of the trend's covariate."
+)
 @click.option("--reference-year", type=int, metavar="YEAR", help="Take the N-year level from this climate.")
 @click.option(
-    "--horizon", type=int, default=10, show_default=True, metavar="K", help="Also the chance over K years."
+    "--horizon",
+    type=int,
+    default=10,
+    show_default=True,
+    metavar="K",
+    help="Also give the chance over K years.",
 )
-@click.option("--continue-trend", is_flag=True, help="Let the trend go on during those years.")
+@click.option("--continue-trend", is_flag=True, help="Let the trend go on during the --horizon.")
 @click.option("--year", type=int, metavar="YEAR", help="How widespread this observed year was, and how rare.")
-@click.option("--leave-out", is_flag=True, help="Fit again without that year.")
+@click.option("--leave-out", is_flag=True, help="Fit again without the --year.")
 @click.option("--compare", type=int, metavar="YEAR", help="Then and now: compare with this year's climate.")
-@click.option("--compare-value", type=float, metavar="VALUE", help="Or with this value of the covariate.")
+@click.option(
+    "--compare-value", type=float, metavar="VALUE", help="Compare with this value of the trend's covariate."
+)
 @click.option("--given", metavar="ID", help="If this site passes its level, the chance that each other does.")
 @click.option("--events", type=_OUTPUT, metavar="OUT.nc|OUT.parquet", help="Write simulated years.")
 @click.option(
-    "--event-years", "years", type=int, default=10_000, show_default=True, metavar="N", help="So many."
+    "--event-years",
+    "years",
+    type=int,
+    default=10_000,
+    show_default=True,
+    metavar="N",
+    help="How many years --events simulates.",
 )
 @click.option("--site", multiple=True, metavar="ID", help="The region is this site. Repeatable.")
-@click.option("--sites", type=INPUT_FILE, help="Or the sites in this table of ids.")
-@click.option("--at", type=INPUT_FILE, help="Or new points: lon, lat, and elev_m if the margins use it.")
-@click.option("--grid", type=float, metavar="STEP", help="Or a grid, in degrees or the unit of x and y.")
+@click.option("--sites", type=INPUT_FILE, help="The region is the sites in this table of ids.")
+@click.option(
+    "--at", type=INPUT_FILE, help="The region is this table's points: lon, lat, and any covariates."
+)
+@click.option(
+    "--grid",
+    type=float,
+    metavar="STEP",
+    help="The region is a grid of this step, in degrees or the unit of x and y.",
+)
 @click.option("--elevation", type=INPUT_FILE, help="NetCDF terrain for the points or the grid.")
-@click.option("--box", type=float, nargs=4, metavar="WEST SOUTH EAST NORTH", help="Keep what is inside.")
+@click.option(
+    "--box",
+    type=float,
+    nargs=4,
+    metavar="WEST SOUTH EAST NORTH",
+    help="Keep the part of the region in this box.",
+)
 @click.option(
     "--polygon",
     type=click.Path(exists=True, path_type=Path),
     metavar="FILE",
-    help="Keep what is inside this GeoJSON, GeoPackage or shapefile.",
+    help="Keep the part of the region in this GeoJSON, GeoPackage or shapefile.",
 )
 @click.option(
     "--weights",
     default="equal",
     show_default=True,
     metavar="equal|area|COLUMN|FILE",
-    help="A COLUMN is one of --sites or --at. A FILE has ids and one column, such as population.",
+    help="How much each site counts. A COLUMN is one of --sites or --at; write column:area for one called "
+    "area. A FILE has ids and one column, such as population.",
 )
-@click.option("--season", metavar="NAME", help="Needed if the analysis has several.")
+@click.option("--season", metavar="NAME", help="The season, if the analysis has several.")
 @click.option(
-    "--method", type=click.Choice(METHODS), help="One of the analysis's fits.  [default: its first]"
+    "--method", type=click.Choice(METHODS), help="Which fit of the dependence to use.  [default: its first]"
 )
 @click.option("--draws", type=int, help="Posterior draws.  [default: 200, or more for a rare event]")
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For the simulation.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the simulation."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the answer as JSON.")
 @click.option("--out", type=_OUTPUT, metavar="OUT.csv", help="Write a row for each site.")
 @click.option("--report", type=_OUTPUT, metavar="OUT.html", help="Write the answer with its charts and maps.")
+@verbose_option
 @figure_options
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
 @table_options
@@ -80,6 +126,7 @@ def command(
     given: str | None,
     events: Path | None,
     as_json: bool,
+    verbose: bool,
     out: Path | None,
     report: Path | None,
     drawn: dict[str, Any],
@@ -135,13 +182,25 @@ def command(
         figure_files.write(page)
     if as_json:
         return _echo_json(risk.to_dict())
-    echo_notices(risk.notes, risk.warnings)
-    for finding in risk.findings():
-        click.echo(spelled(str(finding)))
-    if given is None and len(risk.region) > 1:
+    _echo_answer(risk, verbose)
+    if verbose and given is None and len(risk.region) > 1:
         click.echo(f"\n{_curve_table(risk)}")
+    echo_brief_notices(risk.notes, risk.warnings, verbose=verbose)
     for path in filter(None, (out, report)):
         click.echo(f"Wrote {path}")
+
+
+def _echo_answer(risk: "Answer", verbose: bool) -> None:
+    """The main answer and its table. The other findings lose their details, unless `verbose`."""
+    first, *others = risk.findings()
+    if not (rows := risk.rows()):
+        for finding in (first, *others):
+            echo_text(str(finding))
+        return
+    echo_text(str(first) if verbose else first.lead)
+    echo_table(rows)
+    for text in map(str, others) if verbose else risk.remarks():
+        echo_text(text)
 
 
 def _drop(choices: dict[str, Any], names: tuple[str, ...], reason: str) -> None:
@@ -165,7 +224,7 @@ def _write_events(
     if as_json:
         sizes = {"years": events.years, "n_sites": len(events.region)}
         return _echo_json({"file": str(path), **sizes, "notes": events.notes, "warnings": events.warnings})
-    echo_notices([*events.notes, str(SAME_YEAR)], events.warnings)
+    echo_brief_notices([*events.notes, str(SAME_YEAR)], events.warnings, verbose=True)
     click.echo(f"Wrote {path}: {events.years:,} years at {events.region.label}, in {events.climate}")
 
 

@@ -17,7 +17,7 @@ from tailfield.data.spelling import spelled
 from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
 from tailfield.model.season import SeasonFit
 from tailfield.present.map_layers import change_layer, level_layers, level_name, parameter_layer
-from tailfield.present.margin_wording import season_findings
+from tailfield.present.margin_wording import season_findings, site_label
 
 _PARAMETERS = ("loc", "scale", "shape")
 
@@ -77,7 +77,9 @@ def _one_site(model: SeasonFit, site: str | None) -> tuple[OneSite, str]:
     if name not in names:
         problem = "name a site" if site is None else f"the analysis has no site {name!r}"
         raise InputError(f"{problem}; `site=` takes one of {listed(names)}")
-    return OneSite(model.gev, names.index(name), model.climate.value, model.maxima.in_own_sign), name
+    return OneSite(model.gev, names.index(name), model.climate.value, model.maxima.in_own_sign), site_label(
+        model, names.index(name)
+    )
 
 
 def _summary(model: SeasonFit) -> dict[str, Any]:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from lrsm.charts.colours import spans_magnitudes
 from lrsm.support.arrays import Array
 from tailfield.data.phrases import counted
-from tailfield.model.doubts import doubts_by_site
+from tailfield.model.doubts import needs_attention
 from tailfield.model.fit_season import FEWEST_FOR_TREND
 from tailfield.model.season import SeasonFit
 from tailfield.present import wording
@@ -40,35 +41,55 @@ def season_findings(model: SeasonFit) -> list[Finding]:
     return [finding for finding in (*found, level_finding(model), trend_finding(model)) if finding]
 
 
+def site_label(model: SeasonFit, column: int) -> str:
+    """A station's name with its id, or the id alone."""
+    site, names = model.maxima.sites[column], model.maxima.names
+    return f"{names[column]} ({site})" if names and names[column] not in ("", site) else site
+
+
+def sites_differ_greatly(levels: Array) -> bool:
+    """Whether no one level can stand for the others, as with rivers of all sizes."""
+    return bool(np.median(levels) > 0) and spans_magnitudes(levels)
+
+
 def level_finding(model: SeasonFit, period: int = 100) -> Finding:
-    """The level at the middle site, with its interval, beside the stationary one."""
-    levels, sites = model.levels(period), model.maxima.sites
+    """The level at the middle site, with its interval, beside the stationary one; and the levels' range."""
+    levels = model.levels(period)
     order = np.argsort(levels.estimate)
-    middle = order[len(order) // 2]
-    estimate, lower, upper = (amount(model, part[middle]) for part in levels)
-    name = f"{period}-year {'low' if model.maxima.minima else 'level'}"
-    lead = (
-        f"In {model.climate}, the {name} is {'typically ' * (len(sites) > 1)}{with_units(model, estimate)}."
-    )
-    text = f"Its 95% interval is {lower} to {upper}."
-    if len(sites) > 1:
-        doubts = doubts_by_site(model)
-        low, high = (
-            f"{amount(model, levels.estimate[site])} at {sites[site]}"
-            + f" ({doubts[site]})" * bool(doubts[site])
-            for site in order[[0, -1]]
-        )
-        text = f"That is at site {sites[middle]}, with a 95% interval of {lower} to {upper}. "
-        text += f"The sites run from {low} to {high}."
-    if model.stationary is not None:
-        estimate, lower, upper = (
-            amount(model, part[middle]) for part in model.levels(period, stationary=True)
-        )
-        text += f" Without a trend it would be {estimate} ({lower} to {upper})."
+    middle, several = order[len(order) // 2], len(order) > 1
+    opening = f"In {model.climate}, the {period}-year {'low' if model.maxima.minima else 'level'}"
+    if sites_differ_greatly(levels.estimate):
+        lead, sentences = f"{opening} {_against_a_usual_year(model, period)}.", []
+    else:
+        estimate, lower, upper = (amount(model, part[middle]) for part in levels)
+        lead = f"{opening} is {with_units(model, estimate)}{' at the middle site' * several}."
+        where = f"That site is {site_label(model, middle)}, and its" if several else "Its"
+        sentences = [f"{where} 95% interval is {lower} to {upper}."]
+        if model.stationary is not None:
+            estimate, lower, upper = (
+                amount(model, part[middle]) for part in model.levels(period, stationary=True)
+            )
+            sentences.append(f"Without a trend it would be {estimate} ({lower} to {upper}).")
+    if several:
+        doubted = needs_attention(model)
+        for which, site in (("lowest", order[0]), ("highest", order[-1])):
+            level = with_units(model, amount(model, levels.estimate[site]))
+            caution = ", which has a warning" * bool(doubted[site])
+            sentences.append(f"The {which} is {level}, at site {site_label(model, site)}{caution}.")
     if (years := round(np.median((~np.isnan(model.values)).sum(axis=0)))) < period / 2:
-        text += f" {'A typical' if len(sites) > 1 else 'The'} record has {counted(years, 'year')}"
-        text += ", so this is an extrapolation."
-    return Finding(lead, text)
+        whose = "A typical" if several else "The"
+        sentences.append(f"{whose} record has {counted(years, 'year')}, so this is an extrapolation.")
+    return Finding(lead, " ".join(sentences))
+
+
+def _against_a_usual_year(model: SeasonFit, period: int) -> str:
+    """Sites of very different sizes are alike in the ratio of a rare year to their median one."""
+    usual, rare = model.maxima.in_own_sign(model.margins.return_level([2, period]))
+    if not (usual > 0).any():
+        return "differs greatly from site to site"
+    low, high = np.quantile(rare[usual > 0] / usual[usual > 0], [0.1, 0.9])
+    kind = "minimum" if model.maxima.minima else "maximum"
+    return f"at most sites is {rounded(low)} to {rounded(high)} times that site's usual yearly {kind}"
 
 
 def regional_change(model: SeasonFit) -> Array:

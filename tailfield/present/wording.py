@@ -132,7 +132,7 @@ def _reach(fit: Fit) -> Finding:
     plain_range = not is_general(fit) and (fit.nu != 0.5 or fit.method == "taper")
     meaning = "the range of the correlation" if plain_range else "where the correlation has fallen to 37%"
     return Finding(
-        f"A year's weather reaches about {rounded(fit.median('rho'))} km.",
+        f"Sites up to about {rounded(fit.median('rho'))} km apart tend to share their extreme years.",
         f"That is ρ, {meaning}; its {fit.widest_level:.0%} interval is {_span(fit, 'rho')} km.",
     )
 
@@ -153,12 +153,13 @@ def _scales(fit: Fit) -> Finding:
 def _stretch(fit: Fit, geographic: bool) -> Finding:
     ratio, axes = fit.median("anisotropy"), _AXES[geographic]
     if not _has_direction(fit) or ratio < _LEAST_STRETCH:
-        text = f"It reaches at most {fit.summary()['anisotropy'][2]:.1f} times as far one way as another."
+        most = fit.summary()["anisotropy"][2]
+        text = f"Dependence reaches at most {most:.1f} times as far one way as another."
         return Finding("No direction stands out.", text)
     axis = round(fit.median("direction") / 45)
     times = "twice" if round(ratio, 1) == 2 else f"{ratio:.1f} times"
     return Finding(
-        f"It reaches {times} as far {axes[axis % 4]} as {axes[(axis + 2) % 4]}.",
+        f"Dependence reaches {times} as far {axes[axis % 4]} as {axes[(axis + 2) % 4]}.",
         f"The ratio is {_span(fit, 'anisotropy')}.",
     )
 

@@ -15,6 +15,11 @@ class Heading:
 
 
 @dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
 class Bullets:
     """Each item is a few words in bold, which may be empty, and the rest."""
 
@@ -71,6 +76,8 @@ class Records:
     """(n, T)."""
     left_out: Sequence[Sequence[int]]
     """The site and row of each value that the fit left out."""
+    censored: Sequence[Sequence[int]]
+    """The site, row and side (as in `GevFit.censored`) of each censored value; a low outlier's side is 0."""
     levels: Mapping[float, Layer]
     """By return period, with their intervals."""
     slope: Array | None
@@ -83,6 +90,10 @@ class Records:
     places: int | None
     climate: str
     facts: Sequence[Layer]
+    parameters: Sequence[Layer]
+    labels: Sequence[str]
+    """Each site's name, with its id."""
+    doubts: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -98,13 +109,14 @@ class Explorer:
 
 
 #: A string is a paragraph.
-Block: TypeAlias = str | Heading | Bullets | Answers | Table | Panels | Explorer
+Block: TypeAlias = str | Heading | Code | Bullets | Answers | Table | Panels | Explorer
 
 
 @dataclass(frozen=True)
 class Section:
-    """One that has a `season` shows while that season is chosen."""
+    """One that has a `season` shows while that season is chosen. A `folded` one opens on a click."""
 
     title: str
     blocks: Sequence[Block]
     season: str | None = None
+    folded: bool = False

@@ -7,15 +7,18 @@ import numpy as np
 from lrsm.charts.colours import P_VALUES, sequential
 from lrsm.charts.site_map import Layer, SiteMap
 from lrsm.support.arrays import Array
+from tailfield.model.doubts import doubts_by_site
 from tailfield.model.season import SeasonFit
 from tailfield.plots.maps import Basemap
 from tailfield.present.display import record_chart, return_level_chart
-from tailfield.present.map_layers import amounts, change_layer, level_layers, places
+from tailfield.present.map_layers import amounts, change_layer, level_layers, parameter_layer, places
+from tailfield.present.margin_wording import site_label
 from tailfield.report.blocks import Explorer, Panels, Records, View
 from tailfield.report.season_result import SeasonResult
 
 # The first two only carry a site's curve down to its mildest years.
 _PERIODS = (1.01, 1.25, 2, 5, 10, 20, 50, 100, 200, 500)
+_PARAMETERS = {"loc": "GEV location", "scale": "scale", "shape": "shape"}
 _CLICK = "Click a site for its record."
 
 
@@ -83,6 +86,7 @@ def _records(model: SeasonFit, levels: dict[float, Layer], facts: list[Layer]) -
         years=maxima.years.astype(float),
         values=values if digits is None else values.round(digits + 1),
         left_out=np.argwhere(gev.excluded.T).tolist(),
+        censored=_censored(model),
         levels=levels,
         slope=model.slopes().estimate if model.trend else None,
         offsets=None if gev.trend is None or model.climate.value is None else gev.trend - model.climate.value,
@@ -93,4 +97,15 @@ def _records(model: SeasonFit, levels: dict[float, Layer], facts: list[Layer]) -
         places=digits,
         climate=str(model.climate),
         facts=facts,
+        parameters=[
+            replace(parameter_layer(model, name), title=title) for name, title in _PARAMETERS.items()
+        ],
+        labels=[site_label(model, column) for column in range(len(maxima.sites))],
+        doubts=doubts_by_site(model).tolist(),
     )
+
+
+def _censored(model: SeasonFit) -> list[list[int]]:
+    rows, sites = np.nonzero(model.gev.censored_cells)
+    sides = np.zeros(len(rows), int) if model.gev.censored is None else model.gev.censored[rows, sites]
+    return np.column_stack([sites, rows, sides]).tolist()

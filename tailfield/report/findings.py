@@ -40,7 +40,10 @@ def answers_of(result: SeasonResult) -> Answers:
 def dependence_verdict(model: SeasonFit) -> Finding:
     if not model.fits:
         return Finding("No dependence model could be fitted.", "The warnings say why.")
-    return verdict(model.fit())
+    fit = model.fit()
+    lead, text = verdict(fit)
+    direct = {"dependent": "Yes. ", "independent": "Only near each other. "}.get(fit.dependence, "")
+    return Finding(direct + lead, text)
 
 
 def shared_years(result: SeasonResult) -> str:
@@ -82,9 +85,9 @@ def _change(model: SeasonFit) -> Finding | None:
     interval = f"{rounded(lower)} to {rounded(upper)}{unit}"
     mean = ", on average over the sites" * (len(model.maxima.sites) > 1)
     if lower <= 0 <= upper:
-        text = f"The estimate is {rounded(change)}{unit}{mean}, with a 95% interval of {interval}."
-        return Finding(f"The {name} shows no clear change {span}.", text + _by_site(model))
-    lead = f"The {name} {'rises' if change > 0 else 'falls'} by {rounded(abs(change))}{unit} {span}."
+        text = f"The {name} changes by {rounded(change)}{unit}{mean}, with a 95% interval of {interval}."
+        return Finding(f"Not clearly, {span}.", text + _by_site(model))
+    lead = f"Yes. The {name} {'rises' if change > 0 else 'falls'} by {rounded(abs(change))}{unit} {span}."
     least, most = map(rounded, sorted(map(abs, (lower, upper))))
     text = f"The 95% interval is {least} to {most}{unit}{mean}.{_by_site(model)}"
     if change * model.maxima.sign > 0:
@@ -160,7 +163,7 @@ def _checks(result: SeasonResult) -> Finding | None:
     lead = (
         f"They cast doubt on {', and on '.join(doubts)}."
         if doubts
-        else "Nothing that casts doubt on the fit."
+        else "None of them casts doubt on the fit."
     )
     return Finding(lead, " ".join(passed))
 

@@ -1,34 +1,40 @@
 """The report of `analyze`: its opening, the seasons' sections, and how it was made."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
 from tailfield.plots.analysis import alpha_intervals
 from tailfield.present.map_layers import level_name
 from tailfield.present.margin_wording import amount, regional_change, with_units
 from tailfield.present.wording import rounded
-from tailfield.report.blocks import Answers, Block, Bullets, Panels, Section, Table
+from tailfield.report.blocks import Answers, Block, Bullets, Code, Heading, Panels, Section, Table
 from tailfield.report.findings import answers_of, dependence_verdict
+from tailfield.report.methods import method_blocks
 from tailfield.report.page import Page
 from tailfield.report.season import season_sections
 from tailfield.report.season_result import SeasonResult
 
 _ON_SEVERAL_SITES = (
-    "The sites' dependence is the Lévy random scale mixture. Estimates, maps and tests use all the sites, "
+    "Estimates, maps and tests use all the sites, "
     "and so does tailfield predict. Only the held-out scores come from separate fits, of both margins and "
     "dependence, to the other sites. With 200 sites or more, the outermost 1% at each end of a colour scale "
     "take the end's colour."
 )
 
 
+class Origin(NamedTuple):
+    """How an analysis came about."""
+
+    source: str
+    title: str | None
+    invocation: str
+    holdout_choice: str
+    seed: int
+
+
 def analysis_page(
-    name: str,
-    results: Sequence[SeasonResult],
-    holdout_choice: str,
-    warnings: Sequence[str],
-    notes: Sequence[str],
-    seed: int,
+    origin: Origin, results: Sequence[SeasonResult], warnings: Sequence[str], notes: Sequence[str]
 ) -> Page:
     data = [result.model.maxima for result in results]
     sites = counted(len({site for maxima in data for site in maxima.sites}), "site")
@@ -43,13 +49,15 @@ def analysis_page(
     ]
     opening: list[Block] = [answers_of(results[0])] if len(results) == 1 else _comparison(results)
     if not data[0].units:
-        text = "The data state no unit. Pass `units=` to label the figures and the predictions."
-        notes = [Notice("no_units", text, option="units"), *notes]
+        opening.insert(0, "The data state no unit. To label these numbers, analyse again with `units=`.")
     spatial = any(len(maxima.sites) > 1 for maxima in data)
     about: list[Block] = [
-        "Each site's extremes follow a generalised extreme value (GEV) law. Intervals are 95% unless they "
-        f"say otherwise, and assume the model. Random stages used seed {seed}. The numbers are in the CSV "
-        "and NetCDF files beside this one.",
+        *method_blocks([result.model for result in results]),
+        Heading("To repeat this analysis"),
+        Code(origin.invocation),
+        f"Random stages used seed {origin.seed}. The CSV and NetCDF files beside this one hold the numbers.",
+        Heading("Notes"),
+        "Intervals are 95% unless they say otherwise, and assume the model.",
         *[_ON_SEVERAL_SITES] * spatial,
         *([Bullets([("", note) for note in notes])] if notes else []),
     ]
@@ -57,10 +65,12 @@ def analysis_page(
     sections = [
         section
         for result in results
-        for section in season_sections(result, holdout_choice, alone=len(results) == 1)
+        for section in season_sections(result, origin.holdout_choice, alone=len(results) == 1)
     ]
-    title = f"{'Spatial extremes' if spatial else 'Extremes'} of {name}"
-    return Page(title, subtitle, opening, warnings, [*sections, Section("Methods and notes", about)])
+    title = origin.title or f"{'Spatial extremes' if spatial else 'Extremes'} of {origin.source}"
+    return Page(
+        title, subtitle, opening, warnings, [*sections, Section("Methods and notes", about, folded=True)]
+    )
 
 
 def _comparison(results: Sequence[SeasonResult]) -> list[Block]:

@@ -21,6 +21,8 @@ from tailfield.report.findings import answers_of
 from tailfield.report.risk import risk_figures
 from tailfield.report.season_result import DEPENDENCE, SeasonResult
 
+_UNFOLDED = ("Answers", "Map and sites", "The site")
+
 
 def season_sections(result: SeasonResult, holdout_choice: str, *, alone: bool) -> list[Section]:
     """Unless the season is `alone`, and its answers open the page, they come first here."""
@@ -30,13 +32,15 @@ def season_sections(result: SeasonResult, holdout_choice: str, *, alone: bool) -
         "Answers": [] if alone else [answers_of(result)],
         "Map and sites" if several else "The site": [season_explorer(result, basemap)],
         "Over the years": _over_the_years(result, basemap),
-        "Regional risk": [Bullets(result.risk.findings()), *risk_figures(result.risk)] if result.risk else [],
+        "Regional risk": [Bullets(result.risk.details()), *risk_figures(result.risk)] if result.risk else [],
         "Dependence": _dependence(result) if several else [],
         "Checks": check_blocks(result, basemap, holdout_choice),
         "Estimates": [*_dependence_table(result), *_margins(result, basemap)],
     }
     return [
-        Section(title, blocks, None if alone else maxima.season) for title, blocks in topics.items() if blocks
+        Section(title, blocks, None if alone else maxima.season, folded=title not in _UNFOLDED)
+        for title, blocks in topics.items()
+        if blocks
     ]
 
 
@@ -80,7 +84,11 @@ def _dependence(result: SeasonResult) -> list[Block]:
             "α measures how much of a year's extremes the whole region shares. Above 0.5, even the rarest "
             "events strike together."
         )
-        blocks += [Bullets([wording.verdict(fit), *found]), Panels("dependence", charts, caption, 2, 0.5)]
+        # The report opens with the verdict and the reach.
+        blocks += [
+            *([Bullets(found[1:])] if found[1:] else []),
+            Panels("dependence", charts, caption, 2, 0.5),
+        ]
     if result.dependence is None:
         return [*blocks, result.stages.skipped[DEPENDENCE]]
     by_level = (

@@ -15,6 +15,7 @@ from lrsm.support.notices import Notice
 from tailfield.data.axes import map_aspect, seamless
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
+from tailfield.present.headlines import Row
 from tailfield.present.wording import Finding
 from tailfield.risk.region import Region
 
@@ -45,6 +46,14 @@ class Answer(ABC):
     @abstractmethod
     def layers(self) -> list[Layer]:
         """Values to map at the region's points, the main ones first."""
+
+    def rows(self) -> list[Row]:
+        """The main figures, for the terminal. Without any, it prints the findings."""
+        return []
+
+    def remarks(self) -> list[str]:
+        """What a reader of `rows` must not miss."""
+        return []
 
     def charts(self) -> list[Chart]:
         return []

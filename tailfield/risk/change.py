@@ -8,6 +8,7 @@ import numpy as np
 from lrsm.support.arrays import Array
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
+from tailfield.present.headlines import Row
 from tailfield.present.margin_wording import amount, with_units
 from tailfield.present.wording import Finding, rounded
 from tailfield.risk import phrasing
@@ -51,6 +52,13 @@ class Change:
             "ratio_status": self.ratio_status,
             "beyond_bound": self.probability.median == 0,
         }
+
+    def rows(self) -> list[Row]:
+        rows = [phrasing.row(f"Yearly chance in {self.climate}", self.probability)]
+        if self.ratio_status != "undefined":
+            rows.append(phrasing.row("Probability ratio", self.ratio, phrasing.ratio))
+        unit = f" ({self.intensity_unit})" * bool(self.intensity_unit)
+        return [*rows, phrasing.row(f"Change in an equally rare value{unit}", self.intensity, rounded)]
 
     def findings(self, model: SeasonFit) -> list[Finding]:
         bound, then = phrasing.bound_words(model), phrasing.capitalised(f"in {self.climate}")

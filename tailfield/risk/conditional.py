@@ -17,6 +17,7 @@ from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import seamless
 from tailfield.model.doubts import DOUBTS_COLUMN
+from tailfield.present.headlines import Row
 from tailfield.present.wording import Finding, rounded
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer, records
@@ -73,6 +74,16 @@ class ConditionalRisk(Answer):
             ),
             phrasing.SAME_YEAR,
         ]
+
+    def rows(self) -> list[Row]:
+        others = f"Share of the other {self.region.noun}s"
+        return [
+            phrasing.row(f"{others}, in such a year", self.share, phrasing.percent),
+            Row(f"{others}, in any year", phrasing.percent(self.usual_share)),
+        ]
+
+    def remarks(self) -> list[str]:
+        return [phrasing.SAME_YEAR.lead]
 
     def to_pandas(self) -> pd.DataFrame:
         """A copy of `by_site`."""

@@ -1,9 +1,12 @@
 """Chances, return periods and events in words."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
+from tailfield.present.headlines import Row
 from tailfield.present.margin_wording import with_units
 from tailfield.present.wording import Finding, rounded
 from tailfield.risk.estimates import LONGEST_PERIOD, Estimate, return_period
@@ -37,6 +40,11 @@ def percent(share: float) -> str:
 def large(number: float) -> str:
     """A return period or a ratio."""
     return "over a million" if number > LONGEST_PERIOD else rounded(number, 2)
+
+
+def row(label: str, estimate: Estimate, written: Callable[[float], str] = chance) -> Row:
+    lower, median, upper = map(written, estimate)
+    return Row(label, median, f"{lower} to {upper}" * (lower != upper))
 
 
 def chance_range(estimate: Estimate) -> str:

@@ -11,6 +11,8 @@ from lrsm.charts.colours import sequential
 from lrsm.charts.site_map import Layer
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
+from tailfield.data.phrases import counted
+from tailfield.present.headlines import Row
 from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer, described, records
@@ -86,6 +88,27 @@ class RegionalRisk(Answer):
         if self.change:
             found += self.change.findings(self.model)
         return [*found, *[phrasing.SAME_YEAR] * several]
+
+    def rows(self) -> list[Row]:
+        rows = [phrasing.row("Yearly chance" + " of as much" * bool(self.observed), self.probability)]
+        if not self.beyond_bound:
+            rows.append(phrasing.row("Return period (years)", self.return_period, phrasing.large))
+        ahead = "with the trend continuing" if self.trend_continues else "in the same climate"
+        rows.append(phrasing.row(f"Chance in {counted(self.horizon, 'year')}, {ahead}", self.within_horizon))
+        if len(self.region) > 1:
+            rows.append(
+                Row(
+                    f"Yearly chance if the {self.region.noun}s were independent",
+                    phrasing.chance(self.independent),
+                )
+            )
+        return rows + (self.change.rows() if self.change else [])
+
+    def remarks(self) -> list[str]:
+        remarks = [self.findings()[0].text] if self.observed or self.beyond_bound else []
+        if self.change:
+            remarks.append(self.change.findings(self.model)[0].lead)
+        return remarks + [phrasing.SAME_YEAR.lead] * (len(self.region) > 1)
 
     def chance_finding(self) -> Finding:
         chance, climate = phrasing.chance, phrasing.capitalised(f"in {self.climate}")

@@ -36,9 +36,11 @@ class RiskSummary(Answer):
 
     def findings(self) -> list[Finding]:
         chance, limits = self.headline.chance_finding(), self.headline.limits_finding()
-        found = [Finding(chance.lead, f"{chance.text} {limits}")]
-        if self.earlier_level is not None:
-            found.append(self._then_and_now(self.earlier_level))
+        return [Finding(chance.lead, f"{chance.text} {limits}"), *self.details()]
+
+    def details(self) -> list[Finding]:
+        """The findings after the headline."""
+        found = [] if self.earlier_level is None else [self._then_and_now(self.earlier_level)]
         return [*found, self._widest_year(), self.check.finding(), phrasing.SAME_YEAR]
 
     def to_pandas(self) -> pd.DataFrame:
@@ -64,7 +66,7 @@ class RiskSummary(Answer):
         is_clear = not (ratio.lower <= 1 <= ratio.upper or least_trend <= 0 <= most_trend)
         change = f"has {'risen' if ratio.median > 1 else 'fallen'}" if is_clear else "shows no clear change"
         return Finding(
-            f"For the {PERIOD:g}-year levels of {year}, that chance {change}.",
+            f"The chance that {risk.event} {change}.",
             f"It is now {chance(risk.probability.median)}{phrasing.chance_range(risk.probability)}, which is "
             f"{median} times ({lower} to {upper}) what it was in the climate of {year}. The trend moves "
             "each site's levels, while the dependence is taken to stay the same.",

@@ -275,7 +275,7 @@ def test_the_summary_checks_the_record_and_can_fail(model):
     assert (
         summary.check.agrees and summary.earlier_level.probability.lower > summary.headline.probability.upper
     )
-    assert "that chance has risen" in summary.findings()[1].lead
+    assert "level of 1981 has risen" in summary.findings()[1].lead
     assert summary.widest.observed.year == model.maxima.years[np.argmax((model.uniform > 0.9).sum(axis=1))]
     assert [chart.draw().has_data() for chart in summary.charts()] == [True] * 3
     assert summary.plot_map().has_data() and "<table" in summary._repr_html_()

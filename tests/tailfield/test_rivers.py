@@ -223,7 +223,7 @@ def test_a_doubt_appears_wherever_the_sites_numbers_do(doubtful, run, saved, tmp
         tailfield.event_set(analysis, 20, draws=20).to_xarray()["warnings"].to_dataframe().reset_index()
     ) == ["s05"]
     assert (
-        "Nothing"
+        "None of them"
         not in (page := (doubtful / "report.html").read_text()).split("What did the checks")[1][:200]
     )
     assert "the levels at 1 site" in page

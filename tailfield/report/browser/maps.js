@@ -121,7 +121,7 @@ class SiteMap {
     tip.hidden = site === null;
     this.box.classList.toggle("over-site", site !== null && this.onPick !== null);
     if (site === null) return;
-    tip.textContent = `${this.frame.names[site]}\n${valueAt(this.layer, site)}`;
+    tip.textContent = `${(this.labels ?? this.frame.names)[site]}\n${valueAt(this.layer, site)}`;
     tip.style.left = `${Math.max(0, Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20))}px`;
     tip.style.top = `${event.clientY - tip.offsetHeight - 10}px`;
   }

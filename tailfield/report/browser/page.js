@@ -72,18 +72,26 @@ buttons.forEach((button, number) => (button.onclick = () => {
   redrawInSight();
 }));
 
+for (const link of document.querySelectorAll("nav a")) {
+  link.onclick = () => document.querySelector(`${link.hash} > details`)?.setAttribute("open", "");
+}
+for (const part of document.querySelectorAll("section > details")) part.ontoggle = redrawInSight;
+
+let foldedOnScreen = [];
 let width = document.body.clientWidth;
 addEventListener("resize", () => {
   if (width !== (width = document.body.clientWidth)) redrawInSight();
 });
 addEventListener("beforeprint", () => {
   document.documentElement.classList.add("printing");
-  document.querySelector("#warnings")?.setAttribute("open", "");
+  foldedOnScreen = [...document.querySelectorAll("details:not([open])")];
+  for (const part of foldedOnScreen) part.open = true;
   showSeason(null);
   for (const draw of drawers.values()) draw();
 });
 addEventListener("afterprint", () => {
   document.documentElement.classList.remove("printing");
+  for (const part of foldedOnScreen) part.open = false;
   showSeason(season);
   redrawInSight();
 });
