@@ -86,7 +86,7 @@ def doubt_notices(model: SeasonFit, columns: Indices, *, nearby: bool = False) -
         if len(names := np.array(model.maxima.sites)[sites & asked]):
             where = f"{'nearby ' * nearby}site{'s' * (len(names) > 1)}"
             notice = Notice(code, f"At {where} {{sites}}: {_LABELS[code]}.", names, named=True)
-            (notes if code in _NEEDING_NO_ACTION else warnings).append(notice)
+            (notes if code in _NEEDING_NO_ACTION and asked.sum() > 1 else warnings).append(notice)
     return notes, warnings
 
 

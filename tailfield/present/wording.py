@@ -34,6 +34,7 @@ def rounded(number: float, digits: int = 2) -> str:
     >>> rounded(1234.5), rounded(-0.04567)
     ('1,200', '−0.046')
     """
+    number = float(f"{number:.{digits}g}")  # Rounding can add a digit, as from 0.999 to 1.0.
     places = digits - 1 - math.floor(math.log10(abs(number))) if number else 0
     return f"{round(number, places):,.{max(places, 0)}f}".replace("-", "−")
 

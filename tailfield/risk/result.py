@@ -13,6 +13,7 @@ from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.data.phrases import counted
 from tailfield.present.headlines import Row
+from tailfield.present.margin_wording import amount, with_units
 from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
 from tailfield.risk.answer import Answer, described, records
@@ -77,8 +78,8 @@ class RegionalRisk(Answer):
             return f"{self.region.label} {passing}"
         if self.observed:
             return f"at least {phrasing.percent(self.share)} of them {passing}"
-        amount = "all" if self.share == 1 else f"at least {100 * self.share:.3g}%"
-        return f"{amount} of {self.region.label} {passing}"
+        how_many = "all" if self.share == 1 else f"at least {100 * self.share:.3g}%"
+        return f"{how_many} of {self.region.label} {passing}"
 
     def findings(self) -> list[Finding]:
         several = len(self.region) > 1
@@ -101,6 +102,10 @@ class RegionalRisk(Answer):
                     f"Yearly chance if the {self.region.noun}s were independent",
                     phrasing.chance(self.independent),
                 )
+            )
+        elif self.level.period:
+            rows.append(
+                Row("The level", with_units(self.model, amount(self.model, self.by_site["level"].iloc[0])))
             )
         return rows + (self.change.rows() if self.change else [])
 

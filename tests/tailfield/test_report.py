@@ -20,10 +20,13 @@ from lrsm.charts.colours import sequential
 from lrsm.charts.site_map import Layer
 from tailfield.cli import main
 from tailfield.data.projection import Projection
+from tailfield.model.stages import Stages
 from tailfield.plots.maps import Basemap
 from tailfield.report.blocks import Panels
 from tailfield.report.figure_files import FigureFiles
+from tailfield.report.overview import Origin, analysis_page
 from tailfield.report.page import Page
+from tailfield.report.season_result import SeasonResult
 
 AWKWARD = "</script><b>"
 QUIET = (
@@ -148,6 +151,46 @@ def test_a_reader_finds_their_site_in_the_browser(browser, folder, analysis):
     assert page.locator("b").count() == 0 and not faults
 
 
+def test_a_sites_panel_has_its_name_doubts_and_quantiles(browser, tmp_path):
+    floods = np.exp(np.random.default_rng(0).normal(6, 2, 60)).round(1)
+    table = pd.DataFrame(
+        {"site": "01", "year": np.arange(1961, 2021), "flow": np.where(floods < 50, "<50", floods)}
+    )
+    analysis = tailfield.analyze(table, tmp_path, trend="none", title="Elm Creek")
+    model = analysis.season()
+    named = replace(model, maxima=replace(model.maxima, names=("Old Mill",)))
+    result = SeasonResult(named, Stages(), np.zeros(1, bool), np.full(1, np.nan))
+    (tmp_path / "named.html").write_text(
+        analysis_page(Origin("", None, "", "", 0), [result], [], []).html(), "utf-8"
+    )
+    page, faults = opened(browser, tmp_path / "named.html")
+    page.set_viewport_size({"width": 360, "height": 3000})
+    page.locator(".period").select_option("500")
+    expect(page.locator(".site-name")).to_have_text("Old Mill (01)")
+    expect(page.locator(".site-doubts")).to_contain_text("long return levels")
+    expect(page.locator(".site-parameters")).to_contain_text(f"shape {model.gev.shape[0]:.2f}")
+    expect(page.locator("td.chosen").first).to_be_in_viewport(ratio=0.9)
+    assert page.locator(".plot.record").evaluate("plot => plot.layout.yaxis.type") == "log"
+
+    points = "plot => [plot.data.at(-1).x, plot.data.at(-1).y]"
+    x, y = page.locator(".plot.levels").evaluate(points)
+    np.testing.assert_allclose(
+        [x, y], analysis.plot_return_levels(ax=Figure().add_subplot()).lines[0].get_xydata().T, atol=0.06
+    )
+    fitted, observed = page.locator(".plot.quantiles").evaluate(points)
+    assert observed == y and len(y) == (floods >= 50).sum()
+    np.testing.assert_allclose(
+        fitted, model.gev.from_uniform(np.exp(-np.exp(-np.array(x)))[:, None])[:, 0], rtol=0.12
+    )
+
+    expect(page.get_by_text("We modelled")).to_be_hidden()
+    page.get_by_role("link", name="Methods and notes").click()
+    expect(page.get_by_text("We modelled")).to_contain_text("treated as censored")
+    written = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "<h1>Elm Creek</h1>" in written and "source=<DataFrame>" in written and "trend='none'" in written
+    assert written.index("The data state no unit") < written.index("How extreme") and not faults
+
+
 def test_a_crowded_map_stays_light_and_still_names_each_site(browser, tmp_path):
     places = np.random.default_rng(0).uniform([-120, 30], [-75, 48], (12_090, 2))
     basemap = Basemap(places, Projection.centred_on(places), [f"S{number}" for number in range(len(places))])
@@ -208,6 +251,7 @@ def test_minima_are_drawn_in_their_own_sign(analysis):
 def test_the_risk_is_in_the_report_and_has_one_of_its_own(folder, tmp_path, run, refusal):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("What is the regional risk?") == page.count("<h2>Regional risk") == 2
+    assert "tailfield analyze maxima.csv --out " in page and str(folder) not in page
     words = ["risk", folder, "--season", "JJA", "--period", 10, "--given", AWKWARD, "--draws", 20]
     answer = run(*words, "--report", tmp_path / "risk.html").stdout.splitlines()[0]
     page = (tmp_path / "risk.html").read_text(encoding="utf-8")

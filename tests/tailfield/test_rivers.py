@@ -244,3 +244,24 @@ def test_a_doubt_appears_wherever_the_sites_numbers_do(doubtful, run, saved, tmp
             "s05" in grid["warnings"].sel(x_km=20, y_km=20).item()
             and not grid["warnings"].sel(x_km=60, y_km=60).item()
         )
+
+
+def test_the_terminal_leads_with_a_table_and_keeps_the_details_back(flows, saved, run, tmp_path):
+    words = [
+        "analyze",
+        saved(flows),
+        "--minima",
+        "--method",
+        "neural",
+        "--holdout",
+        0,
+        "--out",
+        tmp_path / "out",
+    ]
+    brief, verbose = run(*words), run(*words, "--overwrite", "--verbose")
+    lines = brief.stdout.splitlines()
+    assert "95% interval" in lines[1] and "100-year low" in lines[2] and len(lines) < 14
+    assert "running dry" in brief.stdout and "Pass --verbose" in brief.stderr
+    assert "Note:" not in brief.stderr and "Note:" in verbose.stderr and "nugget" in verbose.stdout
+    assert max(map(len, (verbose.stdout + verbose.stderr).splitlines()[:-1])) <= 120
+    assert "Floods:\n  --low-outliers" in run("analyze", "--help").stdout
