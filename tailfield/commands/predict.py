@@ -9,7 +9,7 @@ import click
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
-from tailfield.commands._echo import echo_brief_notices, verbose_option
+from tailfield.commands._echo import echo_brief_notices
 from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_FILE, table_options
 from tailfield.data.phrases import counted
@@ -29,7 +29,7 @@ def _years(context: click.Context, option: click.Parameter, texts: tuple[str, ..
 _HEADINGS = {
     "Where": "--at --grid --box --elevation",
     "What": "--season --year --threshold --return-period --climate --climate-value --interval",
-    "Output": "--out --overwrite --keep-draws --verbose",
+    "Output": "--out --overwrite --keep-draws",
     "Simulation": "--method --draws --seed",
 }
 
@@ -104,11 +104,8 @@ _HEADINGS = {
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the draws."
 )
-@verbose_option
 @table_options
-def command(
-    analysis: Path, out: Path, overwrite: bool, verbose: bool, table: dict[str, Any], **choices: Any
-) -> None:
+def command(analysis: Path, out: Path, overwrite: bool, table: dict[str, Any], **choices: Any) -> None:
     """Predict maxima at new places, in the data's own units.
 
     DIR is a folder that `tailfield analyze` wrote. Each year is predicted from that year's values at all
@@ -122,7 +119,7 @@ def command(
     from tailfield.prediction.writing import write_prediction
 
     prediction = plan_prediction(analysis, progress=sys.stderr.isatty(), options=table, **choices)  # type: ignore[arg-type]
-    echo_brief_notices(prediction.notes, prediction.warnings, verbose=verbose)
+    echo_brief_notices(prediction.notes, prediction.warnings, verbose=True)
     write_prediction(prediction, out, overwrite=overwrite)
     size = f"{counted(len(prediction.years), 'year')} at {counted(len(prediction.points), 'point')}"
     click.echo(f"Wrote {out}: {size}, by the {prediction.method} fit")

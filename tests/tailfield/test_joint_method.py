@@ -48,7 +48,7 @@ def test_options_that_do_not_suit_it_are_refused(table):
 
 
 def test_in_an_analysis_it_is_the_headline_and_gives_the_margins(table, tmp_path):
-    printed = run("analyze", table, "--out", tmp_path, *SHORT, "--holdout", "0").output
+    printed = run("analyze", table, "--verbose", "--out", tmp_path, *SHORT, "--holdout", "0").output
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Misfits" in printed and "The dependence passes" in report and "Check of the dependence" in report
     model = tailfield.Analysis.load(tmp_path).season()

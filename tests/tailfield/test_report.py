@@ -175,12 +175,15 @@ def test_a_sites_panel_has_its_name_doubts_and_quantiles(browser, tmp_path):
     points = "plot => [plot.data.at(-1).x, plot.data.at(-1).y]"
     x, y = page.locator(".plot.levels").evaluate(points)
     np.testing.assert_allclose(
-        [x, y], analysis.plot_return_levels(ax=Figure().add_subplot()).lines[0].get_xydata().T, atol=0.06
+        [x, y],
+        analysis.plot_return_levels(ax=Figure().add_subplot()).lines[0].get_xydata().T,
+        rtol=1e-3,
+        atol=1e-3,
     )
     fitted, observed = page.locator(".plot.quantiles").evaluate(points)
     assert observed == y and len(y) == (floods >= 50).sum()
     np.testing.assert_allclose(
-        fitted, model.gev.from_uniform(np.exp(-np.exp(-np.array(x)))[:, None])[:, 0], rtol=0.12
+        fitted, model.gev.from_uniform(np.exp(-np.exp(-np.array(x)))[:, None])[:, 0], rtol=0.01
     )
 
     expect(page.get_by_text("We modelled")).to_be_hidden()

@@ -197,9 +197,11 @@ class Explorer {
   /** Each exact value against the fitted level of the same rarity. */
   drawQuantiles(site) {
     const periods = [...this.levels.keys()], knots = periods.map(reduced), levels = periods.map((period) => this.level(period, site)[0]);
+    // Levels are linear in the standard GEV quantile.
+    const shape = this.records.parameters.at(-1).values[site], standard = (x) => (shape ? Math.expm1(shape * x) / shape : x);
     const fittedAt = (x) => {
       const right = Math.max(1, knots.findIndex((knot) => knot >= x)), [a, b] = levels.slice(right - 1, right + 1);
-      return a + (b - a) * (x - knots[right - 1]) / (knots[right] - knots[right - 1]);
+      return a + (b - a) * (standard(x) - standard(knots[right - 1])) / (standard(knots[right]) - standard(knots[right - 1]));
     };
     const rows = this.ranked(site).filter(({ side, x }) => side === undefined && x >= knots[0] && x <= knots.at(-1));
     const fitted = rows.map(({ x }) => fittedAt(x)), observed = rows.map(({ value }) => value);
