@@ -40,6 +40,8 @@ class Start(NamedTuple):
         for weights in self.weights.values():
             digest.update(weights.cpu().numpy().tobytes())
         model = self.config["model"] | {name: config["model"][name] for name in _OF_TRAINING}
+        if model["name"] == config["model"]["name"]:
+            model["end_to_end"] = config["model"]["end_to_end"]
         continued = config | {"model": model, "start": digest.hexdigest()[:16]}
         if "process" in config:
             continued["process"] = config["process"] | {"scaling": self.config["process"]["scaling"]}
