@@ -11,7 +11,7 @@ import numpy as np
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from lrsm.support.threads import one_blas_thread
-from tailfield.analysis.holdout import Holdout, held_out_sites, opened
+from tailfield.analysis.holdout import Holdout, held_out_sites
 from tailfield.analysis.invocation import invocation
 from tailfield.analysis.notices import elevation_warnings, merged, notes_of, warnings_of
 from tailfield.analysis.season import analyze_season
@@ -20,11 +20,9 @@ from tailfield.analysis.tables import TABLES, dataset_of, tables_of
 from tailfield.data.maxima import Maxima
 from tailfield.data.units import standard_unit
 from tailfield.data.variables import can_be_negative
-from tailfield.io import TableOptions
 from tailfield.io.files.output_folder import check_folder, write_folder
 from tailfield.io.tables.table import Source
-from tailfield.maxima import read_seasons
-from tailfield.maxima.sources import AnySource, is_table
+from tailfield.maxima.reading import AnySource, Reading, ReadingOptions
 from tailfield.model.historic import Historic, with_historic
 from tailfield.model.saved import FILE_NAME, Analysis
 from tailfield.model.settings import Settings, checked_settings
@@ -76,7 +74,7 @@ def analyze(
     season: str | None = None,
     xy_units: str | None = None,
     minima: bool | None = None,
-    **options: Unpack[TableOptions],
+    **options: Unpack[ReadingOptions],
 ) -> Analysis:
     """Analyse each season of `source`, and write the report, the tables and the saved analysis in `out`.
 
@@ -128,18 +126,16 @@ def analyze(
         positive=positive,
         seed=seed,
     )
-    read = read_seasons(
-        source, value=value, sites=sites, season=season, xy_units=xy_units, minima=minima, **options
-    )
+    reading = Reading(source, value, sites, season, xy_units, minima, options)
+    read = map(reading.maxima, reading.seasons())
     seasons = [with_historic(_in_units(maxima, units), historic, historic_since) for maxima in read]
     for method in settings.methods:
         method.check_size(max(len(maxima.sites) for maxima in seasons))
-    marked = [table for table in (source, sites) if table is not None and is_table(table)]
     if names := [site_covariates] if isinstance(site_covariates, str) else list(site_covariates):
-        seasons = with_site_covariates(seasons, names, list(opened(marked, options)))  # type: ignore[arg-type]
+        seasons = with_site_covariates(seasons, names, reading.tables)
     if settings.trend:  # A covariate that lacks a year is refused, and costs no season in silence.
         settings.trend.at(np.concatenate([maxima.years for maxima in seasons]))
-    held, choice = held_out_sites(holdout, seasons, marked, options, seed)  # type: ignore[arg-type]
+    held, choice = held_out_sites(holdout, seasons, reading.tables, options, seed)
 
     results, warnings = _analyze_seasons(seasons, held, settings, progress)
     analysis = Analysis(tuple(result.model for result in results), tuple(warnings))

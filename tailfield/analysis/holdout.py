@@ -1,7 +1,7 @@
 """Which sites to hold out: a share or a count at random, a list, or those that the data mark."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from numbers import Real
 from typing import TypeAlias
 
@@ -11,10 +11,11 @@ import pandas as pd
 from lrsm.support.errors import InputError
 from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import listed
-from tailfield.io import Table, TableOptions, read_table
+from tailfield.data.sites import position_name
+from tailfield.io import Table, TableOptions
 from tailfield.io.roles import matching
-from tailfield.io.tables.table import Source
-from tailfield.io.tables.tidying import axes_of, places, position_name
+from tailfield.io.tables.table import Source, read_side_table
+from tailfield.io.tables.tidying import axes_of, places
 
 Holdout: TypeAlias = float | Source | Iterable[str] | None
 
@@ -23,7 +24,7 @@ _YES, _NO = ("yes", "y", "true", "t", "1", "1.0"), ("no", "n", "false", "f", "0"
 
 
 def held_out_sites(
-    holdout: Holdout, seasons: list[Maxima], tables: list[Source], options: TableOptions, seed: int
+    holdout: Holdout, seasons: list[Maxima], tables: list[Table], options: TableOptions, seed: int
 ) -> tuple[set[str], str]:
     """The ids, which serve every season, and how they were chosen. `tables` may have a held_out column."""
     positions = {
@@ -32,7 +33,7 @@ def held_out_sites(
         for site, point in zip(maxima.sites, maxima.coordinates.tolist(), strict=True)
     }
     if holdout is None:
-        for table in opened(tables, options):
+        for table in tables:
             if columns := matching("held_out", table.cells.columns):
                 ids = _ids(table.rows(_marks(table, columns[0])), positions)
                 return _checked(ids & positions.keys(), positions), f"marked in the column {columns[0]}"
@@ -42,16 +43,10 @@ def held_out_sites(
         drawn = np.random.default_rng(seed).permutation(list(positions))[:count]
         return _checked(set(drawn.tolist()), positions), f"drawn at random with seed {seed}"
     if isinstance(holdout, str | os.PathLike | pd.DataFrame):
-        ids = _ids(read_table(holdout, **(options | {"sheet": None})), positions)
+        ids = _ids(read_side_table(holdout, options), positions)
     else:
         ids = set(holdout)  # type: ignore[arg-type]
     return _checked(ids, positions), "as listed"
-
-
-def opened(tables: list[Source], options: TableOptions) -> Iterator[Table]:
-    """As in the readers, `sheet` belongs to the first table."""
-    for index, source in enumerate(tables):
-        yield read_table(source, **(options | {"sheet": None} if index else options))
 
 
 def _count(amount: float, n: int) -> int:

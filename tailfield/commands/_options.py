@@ -34,10 +34,15 @@ def _group(keyword: str, **options: dict[str, Any]) -> Callable[[Command], Comma
     return decorate
 
 
-def _role_names(context: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    if not all("=" in pair for pair in pairs):
-        raise click.BadParameter("write it as ROLE=NAME, such as lon=Länge.")
-    return dict(pair.split("=", 1) for pair in pairs)
+def _pairs(form: str) -> Callable[..., dict[str, str]]:
+    """A callback that makes a dict of an option's values, which are written as `form` shows."""
+
+    def parse(context: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+        if not all("=" in pair for pair in pairs):
+            raise click.BadParameter(f"write it as {form}.")
+        return dict(pair.split("=", 1) for pair in pairs)
+
+    return parse
 
 
 # Keywords of `read_table`, which `read_maxima` and `read_seasons` take as well.
@@ -47,7 +52,7 @@ table_options = _group(
         "flag": "--column",
         "multiple": True,
         "metavar": "ROLE=NAME",
-        "callback": _role_names,
+        "callback": _pairs("ROLE=NAME, such as lon=Länge"),
         "help": "Name the column for a role: site, lon, lat, x, y, elev_m, year, date and more. Repeatable.",
     },
     missing={"multiple": True, "metavar": "CODE", "help": "A further code for a missing value. Repeatable."},
@@ -59,6 +64,45 @@ table_options = _group(
     },
     date_order={"type": click.Choice(["dmy", "mdy"]), "help": "How to read dates such as 01/02/2020."},
 )
+
+# Keywords of `open_series`.
+_SERIES: dict[str, dict[str, Any]] = {
+    "duration": {
+        "metavar": "LENGTH",
+        "help": (
+            "First take running sums over this long, such as 3h or 5D; or running means, "
+            "of what is no amount."
+        ),
+    },
+    "amount": {
+        "flag": "--amount/--no-amount",
+        "default": None,
+        "help": "The values add up over time, as rain does.  [default: as their name and unit show]",
+    },
+    "running_totals": {
+        "flag": "--running-totals/--no-running-totals",
+        "default": None,
+        "help": (
+            "The values are totals since some hour, and must be differenced.  [default: if the file shows it]"
+        ),
+    },
+    "day_starts": {
+        "type": float,
+        "metavar": "HOUR",
+        "help": "The hour at which a day begins, for data finer than days.",
+    },
+    "zone": {"metavar": "NAME", "help": "The time zone in which to count days, such as Europe/Berlin."},
+    "select": {
+        "multiple": True,
+        "metavar": "NAME=VALUE",
+        "callback": _pairs("NAME=VALUE, such as duration_min=60"),
+        "help": (
+            "Keep one value of a further column or dimension, such as a parameter or a level. Repeatable."
+        ),
+    },
+    "member_files": {"is_flag": True, "help": "Each input file is one member of an ensemble."},
+}
+series_options = _group("series", **_SERIES)
 
 # The other keywords of `read_maxima`.
 maxima_options = _group(
@@ -74,6 +118,16 @@ maxima_options = _group(
         "flag": "--minima/--no-minima",
         "default": None,
         "help": "The smallest values are the extremes.  [default: if the table says so]",
+    },
+    **_SERIES,
+    min_coverage={
+        "type": float,
+        "metavar": "SHARE",
+        "help": "In daily data, a season with values for less of its time is missing.  [default: 0.9]",
+    },
+    remove_offsets={
+        "is_flag": True,
+        "help": "Bring the members of an ensemble to a common mean at each site.",
     },
 )
 

@@ -9,7 +9,7 @@ import click
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
 from tailfield.commands._echo import echo_notices
-from tailfield.commands._options import INPUT_FILE, table_options
+from tailfield.commands._options import INPUT_FILE, series_options, table_options
 
 _OTHER_FORMATS = (".nc", ".nc4", ".xlsx", ".parquet", ".gz", ".tsv")
 
@@ -46,27 +46,39 @@ _OTHER_FORMATS = (".nc", ".nc4", ".xlsx", ".parquet", ".gz", ".tsv")
     default=0.9,
     show_default=True,
     metavar="SHARE",
-    help="A season with less than this share of its steps is missing.",
+    help="A season with values for less than this share of its time is missing.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Read the files on the workers of this Dask scheduler.")
+@series_options
 @table_options
 def command(
-    files: tuple[str, ...], out: Path, overwrite: bool, table: dict[str, Any], **choices: Any
+    files: tuple[str, ...],
+    out: Path,
+    overwrite: bool,
+    season: tuple[str, ...],
+    min_coverage: float,
+    minima: bool | None,
+    series: dict[str, Any],
+    table: dict[str, Any],
+    **choices: Any,
 ) -> None:
     """Take seasonal or annual maxima of daily or hourly data.
 
-    Each FILE is NetCDF, Zarr, GHCN-Daily (.dly), a table as it was downloaded, a zip or a folder of these,
+    Each FILE is NetCDF, Zarr, GRIB, GHCN-Daily (.dly), a downloaded table, a zip or a folder of these,
     or a pattern in quotes.
     The output has the columns site, lon, lat, elev_m, season, year, value and time,
-    then any covariates, and units.
+    then any covariates, and units. An ensemble adds a column member.
     """
     if out.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"the output is CSV, not {out.suffix}; give --out a name that ends in .csv")
     check_writable(out, overwrite=overwrite)
 
-    from tailfield.maxima.reduction import reduce_blocks
+    from tailfield.maxima.reduction import checked_seasons, reduce_blocks
+    from tailfield.series import open_series
 
-    result = reduce_blocks(files, progress=sys.stderr.isatty(), **choices, **table)
+    seasons = checked_seasons(season, min_coverage)
+    opened = open_series(files, progress=sys.stderr.isatty(), **choices, **series, **table)
+    result = reduce_blocks(opened, seasons, min_coverage, minima)
     result.write(out, overwrite=overwrite)
     echo_notices(result.notes, result.warnings)
     click.echo(f"Wrote {out}: {result.summary()}")

@@ -21,6 +21,7 @@ class HistoricFlood(NamedTuple):
 class Maxima:
     """Maxima of T years, ascending, at n sites, ordered south to north and then west to east.
 
+    An ensemble has a row for each year and member, and `members` says whose each row is.
     `read_maxima` makes one. Its arrays go straight to the calls of `nbe` and `likelihood`.
 
     >>> km = np.array([[0.0, 0.0], [5.0, 0.0]])
@@ -85,4 +86,8 @@ class Maxima:
         return int(np.isnan(self.values).sum())
 
     def __repr__(self) -> str:
-        return f"<Maxima: {len(self.years)} years × {len(self.sites)} sites, {self.n_missing} missing>"
+        members = f" × {len(set(self.members))} members" if self.members else ""
+        return (
+            f"<Maxima: {len(set(self.years))} years{members} × {len(self.sites)} sites, "
+            f"{self.n_missing} missing>"
+        )

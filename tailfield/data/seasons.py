@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from lrsm.support.errors import InputError
+from tailfield.data.calendars import Integers, month_start
 
 QUARTERS = ("DJF", "MAM", "JJA", "SON")
 SEASON_FORMS = f"{', '.join(QUARTERS)}, annual, or any run of months, such as NDJFM or Oct-Sep"
@@ -30,12 +31,20 @@ class Months(NamedTuple):
         usual = (name for name, months in MONTHS.items() if months == self)
         return next(usual, first if self.length == 1 else f"{first}-{last}")
 
-    def year_of(self, year: Any, month: Any) -> Any:
-        """The season's year for dates in `year` and `month` (1 to 12), which may be arrays."""
-        return year + (month - 1 >= 12 + self.first)
+    def year_of(self, month: Any) -> Any:
+        """The season's year for a month that is counted as 12 × year + (0 for January); or for an array."""
+        return (month - self.first) // 12
 
     def holds(self, month: Any) -> Any:
-        return (month - 1 - self.first) % 12 < self.length
+        return (month - self.first) % 12 < self.length
+
+    def first_month(self, year: Any) -> Any:
+        return 12 * year + self.first
+
+    def span(self, year: Any, calendar: str) -> tuple[Integers, Integers]:
+        """The season's first second, and the second after its last."""
+        first = self.first_month(year)
+        return month_start(first, calendar), month_start(first + self.length, calendar)
 
 
 MONTHS = {

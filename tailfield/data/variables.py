@@ -24,6 +24,19 @@ _AMOUNT = re.compile(
 )
 _FEW_ZEROS = 0.01
 _MOST_RAIN_SPREAD_M = 0.07
+_HIGHEST_TEMPERATURE = re.compile(r"\w*max\w*|txk?|tmmx|mx2t")
+# The first that fits a word of the name is taken, so that a depth of snow is no snowfall.
+_QUANTITIES = {
+    "precipitation": re.compile(r"rain\w*|precip\w*|prcp|pcpn?|ppt|prec|pr|tp|rr|rsk|apcp|niederschlag\w*"),
+    "depth": re.compile(r"\w*depth|snwd|sndp|sd|swe|grnd|ground"),
+    "snowfall": re.compile(r"snow(fall)?"),
+    "gust": re.compile(r"\w*gusts?"),
+    "wind": re.compile(r"wind\w*|sknt|wdsp|mxspd|wspd"),
+    "flow": re.compile(r"\w*flow|discharge|q"),
+    "level": re.compile(r"level|stage|height|zeta|surge|tide"),
+}
+_RATE = re.compile(r"/\s*(s|sec|min|h|hr|hour|d|day)\b|\b(s|h|hr|d|day)(\*\*|\^)?-1|\bper\b")
+_RATE_WORD = re.compile("rate|intensity|flux|probability")
 
 
 def looks_like_minimum(name: str) -> bool:
@@ -71,3 +84,32 @@ def has_datum(name: str, units: str | None, values: NDArray[np.float64] | None =
 def can_be_negative(name: str, units: str | None) -> bool:
     """Whether this is a temperature or a water level, whose zero is no bound."""
     return is_temperature(name, units) or has_datum(name, units)
+
+
+def quantity_of(name: str) -> str | None:
+    """What a variable measures, where its name shows it.
+
+    >>> quantity_of("TX"), quantity_of("tasmin"), quantity_of("Total Rain (mm)")
+    ('maximum temperature', 'minimum temperature', 'precipitation')
+    """
+    words = words_of(split_unit(name)[0])
+    for quantity, pattern in _QUANTITIES.items():
+        if any(map(pattern.fullmatch, words)):
+            return quantity
+    if not any(map(_TEMPERATURE.fullmatch, words)):
+        return None
+    if looks_like_minimum(name):
+        return "minimum temperature"
+    return "maximum temperature" if any(map(_HIGHEST_TEMPERATURE.fullmatch, words)) else "temperature"
+
+
+def is_amount(name: str, units: str | None) -> bool:
+    """Whether values add up over time, as millimetres of rain do, and unlike a rate or a depth of snow.
+
+    >>> is_amount("rain", "mm"), is_amount("pr", "kg m-2 s-1"), is_amount("snow_depth", "cm")
+    (True, False, False)
+    """
+    if _RATE.search(units or "") or any(map(_RATE_WORD.fullmatch, words_of(name))):
+        return False
+    quantity = quantity_of(name)
+    return quantity in ("precipitation", "snowfall") or (quantity is None and units == "mm")

@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection, wrap_longitude
+from tailfield.data.sites import position_name
 from tailfield.heat.observations import Variables
 from tailfield.heat.regression import DATE_BORROWED
-from tailfield.io.tables.tidying import position_name
 from tailfield.prediction.points import Points
 
 

@@ -9,16 +9,17 @@ import pandas as pd
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
+from tailfield.data.repeats import without_repeats
 from tailfield.data.seasons import MONTHS, chosen_seasons, known_months, months_of
 from tailfield.heat.faults import blank_faults
 from tailfield.heat.index import HOTTEST_AIR, looks_like_fraction
 from tailfield.heat.units import checked_unit, to_celsius
 from tailfield.io import Table, TableOptions, read_table, tidy
 from tailfield.io.roles import matching
-from tailfield.io.tables.long_and_wide import stated_unit
 from tailfield.io.tables.site_lists import site_list
 from tailfield.io.tables.table import Source
 from tailfield.io.tables.tidying import axes_of, counts_east
+from tailfield.io.tables.values import stated_unit
 from tailfield.maxima import block_maxima
 
 HOTTEST_SKIN = 85.0
@@ -152,33 +153,39 @@ def _covariate_columns(table: Table, variables: Variables) -> tuple[str, ...]:
 
 def _in_season(table: Table, rows: pd.DataFrame, season: str | None) -> tuple[pd.DataFrame, str | None]:
     """By the season column if there is one, and otherwise by date. December counts to the next DJF."""
-    first = 0
+    months = MONTHS["annual"]
     if "season" in rows:
         names = list(rows["season"].unique())
         if len(found := names if season is None else matching(season, names)) != 1:
             raise table.error(f"pass `season=` with one of its seasons, {listed(names)}")
         season = found[0]
-        rows, first = rows[rows["season"] == season], (months_of(season) or (0, 0))[0]
+        rows = rows[rows["season"] == season]
+        months = months_of(season) or months
     elif "date" in rows and season is not None:
         season, *others = chosen_seasons(season)
         if others:
             raise InputError(
                 f"heat risk takes one season at a time; pass `season={'|'.join(map(repr, MONTHS))}`"
             )
-        first, length = known_months(season)
-        rows = rows[~((rows["date"].dt.month - 1 - first) % 12 >= length)]
+        months = known_months(season)
+        rows = rows[months.holds(_month_indices(rows)) | rows["date"].isna()]
         if rows.empty:
             raise table.error(f"it has no dates in {season}; pass another `season=`")
     if "date" in rows:
-        years = rows["date"].dt.year + (rows["date"].dt.month - 1 - first) // 12
+        years = months.year_of(_month_indices(rows))
         rows = rows.assign(year=years.fillna(rows.get("year", 0)).astype("int64"))
     return rows, season
 
 
+def _month_indices(rows: pd.DataFrame) -> pd.Series:
+    return 12 * rows["date"].dt.year + rows["date"].dt.month - 1
+
+
 def _without_repeats(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    key, distinct = [name for name in ("site", "year", "date") if name in rows], rows.drop_duplicates()
-    if (again := distinct.duplicated(key)).any():
-        raise table.error("an earlier row has other values for this site and time; keep one", again.idxmax())
-    if repeats := len(rows) - len(distinct):
-        table.note(Notice("repeated_rows", f"Ignored {counted(repeats, 'exact repeat')} of a row."))
-    return distinct.sort_values(key, ignore_index=True)
+    def refusal(clash: pd.DataFrame) -> InputError:
+        return table.error("an earlier row has other values for this site and time; keep one", clash.index[1])
+
+    key = [name for name in ("site", "year", "date") if name in rows]
+    return without_repeats(rows, key, refusal, table.notes, code="repeated_rows").sort_values(
+        key, ignore_index=True
+    )

@@ -14,6 +14,7 @@ _SLACK = 3e-7  # Single precision and packing blur a code.
 # As multiples of a code: a tenth of it, near it, just under and just over it, and twice it.
 _EDGES = _CODES[:, None] * np.array([0.1, 0.75, 1 - _SLACK, 1 + _SLACK, 2])
 _FEWEST_OTHERS = 5
+_FEWEST_NINETY_NINES = 4
 
 
 @dataclass(eq=False)
@@ -26,7 +27,7 @@ class Nines:
     @classmethod
     def among(cls, values: NDArray[Any]) -> "Nines":
         """NaN does not count."""
-        low, high = (float(end.reduce(values, axis=None, initial=np.nan)) for end in (np.fmin, np.fmax))
+        low, high = value_range(values)
         total = values.size - int(np.count_nonzero(np.isnan(values)))
         below = np.where(high < _EDGES, total, 0)
         inside = (low < _EDGES) & (high >= _EDGES)
@@ -37,7 +38,7 @@ class Nines:
         return Nines(self.total + other.total, self.below + other.below)
 
     def verdict(self) -> tuple[dict[float, int], list[float]]:
-        """The codes for gaps with their counts, and the values that look like one but occur only once."""
+        """The codes for gaps with their counts, and the values that are too rare to be sure of."""
         # Counted outwards from zero, so that negative codes are treated like positive ones.
         beyond = np.where(_CODES[:, None] > 0, self.total - self.below, self.below)
         counts = beyond[:, 2] - beyond[:, 3]
@@ -56,11 +57,20 @@ class Nines:
             # 99.9 also lies far under temperatures in kelvin.
             apart = near <= strays or (code % 1 != 0 and rest - past_double <= strays)
             unmistakable = past_tenth == 0 and str(code).count("9") >= 4
-            if unmistakable or (apart and count > 1):
+            # A storm can bring exactly 99 mm to two gauges, so that code must be more common.
+            plausible = code == 99 and count < _FEWEST_NINETY_NINES
+            if unmistakable or (apart and count > 1 and not plausible):
                 gaps[code] = count
             elif apart:
                 lone.append(code)
         return gaps, lone
+
+
+def value_range(values: NDArray[Any]) -> tuple[float, float]:
+    """The least and the greatest value; NaN if there are none."""
+    return float(np.fmin.reduce(values, axis=None, initial=np.nan)), float(
+        np.fmax.reduce(values, axis=None, initial=np.nan)
+    )
 
 
 def is_code(values: NDArray[Any], codes: Any) -> NDArray[np.bool_]:
@@ -81,7 +91,7 @@ def nines_notices(gaps: dict[float, int], lone: list[float], where: str) -> list
     ]
     for code in lone:
         text = (
-            f"{code:.10g} occurs once in {where}, far from the other values, and was kept; "
+            f"{code:.10g} in {where} is far from the other values, but too rare to be sure of, and was kept; "
             f"if it marks a gap, pass `missing=[{code:.10g}]`."
         )
         notices.append(Notice("possible_gap_code", text, option="missing"))

@@ -23,13 +23,20 @@ _NAMES = {
     "y": ("y northing ycoord",),
     "elev_m": ("elev elevation", "alt altitude hght"),
     "year": ("year yr yyyy", "wateryear seasonyear replicate"),
-    "date": ("date", "datetime date/time timestamp validtime yyyymmdd system:timestart", "time"),
+    "date": (
+        "date",
+        "datetime date/time timestamp validtime yyyymmdd system:timestart",
+        "time",
+        "unixtime epoch",
+    ),
     "month": ("month",),
     "day": ("day",),
     "day_of_year": ("doy yday dayofyear julianday jday",),
     "hour": ("hour",),
     "season": ("season",),
     "units": ("units unit",),
+    "member": ("member memberid ensemblemember realization realisation variantlabel", "ensemble ens"),
+    "zone": ("utcoffset utcoffsetseconds gmtoffset", "tzcd", "tz", "timezone"),
 }
 ROLES = tuple(_NAMES)
 _MEANINGS = {
@@ -46,6 +53,8 @@ _DATE_PARTS = {
     "day": "dy da dd tag dag jour día dia giorno",
 }
 
+_STATION_NAMES = ("stationname", "sitename", "staname", "stationnm", "name")
+
 # What R, pandas and readr call a column of row names.
 _ROW_NAMES = re.compile(r"|Unnamed: \d+|\.\.\.\d+|index|X")
 
@@ -59,6 +68,12 @@ def role_of(name: str) -> str | None:
     """The role that a column of this name usually has."""
     meaning = meaning_of(name)
     return meaning[0] if meaning else None
+
+
+def name_column(names: Iterable[str], site_column: str | None) -> str | None:
+    """The column with the stations' names, where another has their ids."""
+    found = {squeezed(name): name for name in names if name != site_column}
+    return next((found[word] for word in _STATION_NAMES if word in found), None)
 
 
 def naming(*roles: str) -> str:
@@ -94,7 +109,7 @@ def assign_roles(names: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
             candidates.setdefault(meaning[0], {}).setdefault(meaning[1], []).append(name)
     for role, by_rank in candidates.items():
         best = by_rank[min(by_rank)]
-        if len(best) > 1:
+        if len(best) > 1 and role != "zone":
             raise InputError(f"columns {listed(map(repr, best))} could each be {role}; pass {naming(role)}")
         roles[role] = best[0]
 

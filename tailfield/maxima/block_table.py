@@ -1,101 +1,101 @@
 """Block maxima as a table, in memory or written a few sites at a time."""
 
+import math
 import os
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lrsm.support.files import atomic_path, check_writable
-from tailfield.data.calendars import spelled
+from tailfield.data.calendars import DAY, spelled
 from tailfield.data.phrases import counted
 from tailfield.data.projection import written_longitude
 from tailfield.data.variables import EXTREME, MINIMUM
-from tailfield.io.files.safe_csv import protect
-from tailfield.maxima.running_maxima import Peaks
-from tailfield.series.panels import Floats
+from tailfield.io.files.safe_csv import write_csv
+from tailfield.maxima.peaks import PeakTable
+from tailfield.maxima.stored import SeasonValues
+from tailfield.series.panels import VALUE, Floats
+from tailfield.series.series import Series
 
 _ROWS_AT_ONCE = 200_000
 
 
 @dataclass(eq=False)
 class BlockMaxima:
-    """A block with some values has a row; its value is NaN if they are too few."""
+    """A season with some values has a row; its value is NaN if they are too few."""
 
-    name: str
-    variable: str
+    series: Series
+    table: PeakTable
     minima: bool
-    sites: pd.DataFrame
-    east: bool
-    """Whether longitudes are written from 0 to 360."""
-    seasons: tuple[str, ...]
-    years: list[int]
-    peaks: Peaks
-    """(seasons, years, sites)."""
-    dtype: np.dtype
-    units: str | None
-    calendar: str
-    has_clock: bool
     covariates: dict[str, Floats]
-    """Column name → an array like `peaks`."""
+    """Column name → an array like the peaks."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def summary(self) -> str:
-        present = ~np.isnan(self.peaks["value"])
-        years = np.array(self.years)[present.any(axis=(0, 2))]
-        sites = counted(int(present.any(axis=(0, 1)).sum()), "site")
-        return f"{counted(int(present.sum()), 'value')} at {sites}, {years[0]} to {years[-1]}"
+        present = ~np.isnan(self.table.peaks["value"])
+        years = np.array(self.table.years)[present.any(axis=(0, 2, 3))]
+        sites = counted(int(present.any(axis=(0, 1, 2)).sum()), "site")
+        members = f", {len(self.table.members):,} members" * (len(self.table.members) > 1)
+        return f"{counted(int(present.sum()), 'value')} at {sites}, {years[0]} to {years[-1]}{members}"
 
     def frame(self, part: slice = slice(None)) -> pd.DataFrame:
-        """The rows of `part` of the sites, by site, season and year."""
-        peaks = self.peaks[:, :, part]
-        site, season, year = np.nonzero(np.moveaxis(peaks["count"], 2, 0))
-        found = peaks[season, year, site]
-        codes, seconds = pd.factorize(found["second"])
-        times = np.array([*spelled(seconds, self.calendar, clock=self.has_clock), None], dtype=object)
+        """The rows of `part` of the sites, by site, season, year and member."""
+        series, table = self.series, self.table
+        sites = series.sites[part]
+        site, *block = np.nonzero(np.moveaxis(table.peaks["covered"][..., part], -1, 0))
+        season, year, member = block
+        cells = (*block, site)
+        found = table.peaks[..., part][cells]
+        codes, seconds = pd.factorize(found["stamp"] + found["offset"])
+        times = np.array(
+            [*spelled(seconds, series.calendar, clock=series.steps[0] < DAY), None], dtype=object
+        )
+
+        places = sites.frame()
+        if sites.east:
+            places["lon"] = written_longitude(places["lon"], True)
         columns = {
-            "season": np.array(self.seasons, dtype=object)[season],
-            "year": np.array(self.years)[year],
-            "value": found["value"].astype(self.dtype) + 0,  # Not −0.
-            "time": times[np.where(np.isnan(found["value"]), -1, codes)],
-            **{name: values[:, :, part][season, year, site] for name, values in self.covariates.items()},
-            "units": self.units or "",
+            "season": np.array(table.seasons, dtype=object)[season],
+            "year": np.array(table.years)[year],
         }
+        if len(table.members) > 1:
+            columns["member"] = np.array(table.members, dtype=object)[member]
+        columns["value"] = self._as_stored(found["value"])
+        columns["time"] = times[np.where(np.isnan(found["value"]), -1, codes)]
+        columns |= {name: values[..., part][cells] for name, values in self.covariates.items()}
+        frame = pd.concat([places.take(site).reset_index(), pd.DataFrame(columns)], axis=1)
+        frame["units"] = series.units or ""
         if self.minima:
-            columns[EXTREME] = MINIMUM
-        return pd.concat([self.site_rows(part).take(site).reset_index(), pd.DataFrame(columns)], axis=1)
+            frame[EXTREME] = MINIMUM
+        if self._has_names:
+            frame["name"] = sites.names[site]
+        return frame
 
-    def site_rows(self, part: slice = slice(None)) -> pd.DataFrame:
-        sites = self.sites[part]
-        return sites.assign(lon=written_longitude(sites["lon"], self.east)) if self.east else sites
+    @cached_property
+    def _has_names(self) -> bool:
+        return any(self.series.sites.names)
 
-    def grids(self) -> dict[str | None, pd.DataFrame]:
-        """Season → years by sites, of those that have rows."""
-        grids: dict[str | None, pd.DataFrame] = {}
-        for season, peaks in zip(self.seasons, self.peaks, strict=True):
-            if (seen := peaks["count"] > 0).any():
-                grid = pd.DataFrame(
-                    peaks["value"].astype(self.dtype), self.years, self.sites.index, dtype=float
-                )
-                grids[season] = grid.loc[seen.any(axis=1), seen.any(axis=0)]
-        return grids
+    def _as_stored(self, values: Floats) -> Floats:
+        """In the precision of the inputs, and without −0."""
+        return values.astype(self.series.treatments[VALUE].description.dtype) + 0
+
+    def by_season(self) -> dict[str | None, SeasonValues]:
+        """The years, members and sites that have rows."""
+        years = np.repeat(self.table.years, len(self.table.members))
+        members = np.tile(np.array(self.table.members, dtype=object), len(self.table.years))
+        seasons: dict[str | None, SeasonValues] = {}
+        for season, peaks in zip(self.table.seasons, self.table.peaks, strict=True):
+            seen = peaks["covered"].reshape(len(years), -1) > 0
+            rows, columns = np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0))
+            if len(rows):
+                values = self._as_stored(peaks["value"].reshape(len(years), -1)[np.ix_(rows, columns)])
+                seasons[season] = SeasonValues(years[rows], members[rows], columns, values.astype(float))
+        return seasons
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool) -> None:
         """As `write_csv(self.frame(), path)`, without holding the millions of rows of a continent."""
-        check_writable(path, overwrite=overwrite)
-        step = max(1, _ROWS_AT_ONCE // (len(self.seasons) * len(self.years)))
-        with (
-            atomic_path(path, overwrite=overwrite) as scratch,
-            scratch.open("w", encoding="utf-8", newline="") as file,
-        ):
-            for start in range(0, len(self.sites), step):
-                frame = self.frame(slice(start, start + step))
-                # What a site repeats in every row is protected and spelled once.
-                for column in [*frame.columns[:4], "units"]:
-                    codes, cells = pd.factorize(frame[column])
-                    spellings = [str(protect(cell)) for cell in cells.tolist()]
-                    frame[column] = pd.Series(np.array([*spellings, ""], dtype=object)[codes], dtype=object)
-                frame.rename(columns=protect).to_csv(
-                    file, header=start == 0, index=False, lineterminator="\n"
-                )
+        step = max(1, _ROWS_AT_ONCE // math.prod(self.table.peaks.shape[:-1]))
+        parts = (self.frame(slice(start, start + step)) for start in range(0, len(self.series.sites), step))
+        write_csv(parts, path, overwrite=overwrite)

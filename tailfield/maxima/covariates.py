@@ -1,96 +1,63 @@
-"""The second pass: other variables at the time of each maximum, from whichever inputs hold them."""
+"""Other variables at the time of each maximum, from whichever inputs hold them."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from functools import partial
-from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
-from lrsm.support.errors import InputError
-from tailfield.data.calendars import Integers
-from tailfield.io.site_layout import Layout
-from tailfield.maxima.blocks import spans
-from tailfield.maxima.collation import Collation, described
-from tailfield.maxima.running_maxima import TASK_FILES, Holding
-from tailfield.series.cluster import Runner
-from tailfield.series.inputs import Input, input_name, panels_of
-from tailfield.series.panels import VALUE, Floats, Request
-
-_TASK_POINTS = 500_000
+from lrsm.support.notices import Notice
+from tailfield.data.calendars import Integers, month_index
+from tailfield.data.units import split_unit
+from tailfield.io.gap_codes import without_nines
+from tailfield.maxima.peaks import PeakTable
+from tailfield.series.panels import Floats
+from tailfield.series.pieces import Job, Piece
+from tailfield.series.series import Series
+from tailfield.series.tiles import Tile, tiles_of
 
 
-class Lookup(NamedTuple):
-    item: Input
-    holding: Holding
-    points: Integers
-    """(3, m): the panel's step and site, and the flat index of the maximum."""
+def covariate_columns(series: Series, table: PeakTable, warnings: list[str]) -> dict[str, Floats]:
+    """For each covariate, an array like the peaks, under a column name that carries its unit."""
+    columns = {}
+    for key in series.request.covariates:
+        treatment = series.treatments[key]
+        name, units = treatment.description.name, treatment.description.units
+        values = np.full(table.peaks.shape, np.nan, dtype=treatment.description.dtype)
+        for result in series.read(treatment, _lookups(series, table, key)):
+            targets, found = result.summary
+            values.flat[targets] = found
+        values, nines = without_nines(values, repr(name))
+        warnings += nines
+        unsaid = units and split_unit(name)[1] != units
+        columns[f"{name} ({re.sub(r'[][()]', '', str(units))})" if unsaid else name] = values
+        if lacking := int((np.isnan(values) & ~np.isnan(table.peaks["value"])).sum()):
+            text = f"{name!r} has no value at the time of {lacking:,} of the maxima."
+            warnings.append(Notice("covariate_missing", text, option="covariates"))
+    return columns
 
 
-def covariates_at_maxima(record: Collation, run: Runner, advance: Callable[[int], None]) -> dict[str, Floats]:
-    """For each covariate, an array like the peaks; NaN where no input has it at that time."""
-    found = {
-        key: np.full(record.peaks.size, np.nan, dtype=described(record.running, key)[2])
-        for key in record.request.covariates
-    }
-    for results in run(partial(_look_up, request=record.request), _batches(record)):
-        for index, key, targets, values in results:
-            if not record.running.agree(key, found[key][targets], values).all():
-                raise InputError(
-                    f"{input_name(record.inputs[index])}: another input gives different values of {key!r} "
-                    "at the same time and site; keep one of them"
-                )
-            found[key][targets] = np.where(np.isnan(values), found[key][targets], values)
-            advance(index)
-    return {key: values.reshape(record.peaks.shape) for key, values in found.items()}
+def _lookups(series: Series, table: PeakTable, key: str) -> Iterator[Job]:
+    """Only the chunks that hold the time of some maximum are read."""
+    for placed in series.placements(key):
+        member = placed.track.member
+        # A covariate that belongs to no member serves them all.
+        members = [place for place, label in enumerate(table.members) if member in ("", label)]
+        stamps = table.peaks["stamp"][..., placed.track.sites][:, :, members]
+        for tile in tiles_of(placed, key, np.isin(placed.axis.stamps, stamps), None):
+            yield tile, partial(_picked, *_points(tile, table, members))
 
 
-def _batches(record: Collation) -> Iterator[list[Lookup]]:
-    batch, points = list[Lookup](), 0
-    for holding in record.running.holdings:
-        if holding.variables != (VALUE,):
-            for lookup in _lookups(record, holding):
-                batch.append(lookup)
-                points += lookup.points.shape[1]
-                if points >= _TASK_POINTS or holding.input - batch[0].holding.input >= TASK_FILES:
-                    yield batch
-                    batch, points = [], 0
-    yield batch
+def _points(tile: Tile, table: PeakTable, members: list[int]) -> tuple[Integers, Integers, Integers]:
+    """For the maxima at the tile's times: their flat index among the peaks, their row and their column."""
+    first, last = month_index(tile.axis.stamps[[0, -1]], tile.axis.calendar) // 12
+    years = [place for place, year in enumerate(table.years) if first - 1 <= year <= last + 1]
+    near = np.ix_(np.arange(len(table.seasons)), np.array(years, int), np.array(members, int), tile.sites)
+    peaks = table.peaks[near]
+    rows = np.searchsorted(tile.axis.stamps, peaks["stamp"]).clip(max=len(tile.axis) - 1)
+    hit = (tile.axis.stamps[rows] == peaks["stamp"]) & np.isfinite(peaks["value"])
+    return np.ravel_multi_index(near, table.peaks.shape)[hit], rows[hit], np.nonzero(hit)[-1]
 
 
-def _lookups(record: Collation, holding: Holding) -> Iterator[Lookup]:
-    """The maxima that fall on the panel's times, a bounded number at once."""
-    own = np.flatnonzero(record.columns[holding.layout] >= 0)
-    sites = record.columns[holding.layout][own]
-    seconds, steps = np.unique(holding.seconds, return_index=True)
-    pieces, points = [], 0
-    # A maximum stamped at the end of its step may belong to the block before.
-    near = np.sort(np.concatenate([seconds - 1, seconds]))
-    for place, year, _ in spans(near, record.calendar, record.running.seasons):
-        if year not in record.years:
-            continue
-        peaks = record.peaks[place, record.years[year]]
-        when = peaks["second"][sites]
-        nearest = np.searchsorted(seconds, when).clip(max=len(seconds) - 1)
-        if (hit := (seconds[nearest] == when) & np.isfinite(peaks["value"][sites])).any():
-            targets = np.ravel_multi_index((place, record.years[year], sites[hit]), record.peaks.shape)
-            pieces.append(np.array([steps[nearest[hit]], own[hit], targets]))
-            points += len(targets)
-        if points >= _TASK_POINTS:
-            yield Lookup(record.inputs[holding.input], holding, np.hstack(pieces))
-            pieces, points = [], 0
-    if pieces:
-        yield Lookup(record.inputs[holding.input], holding, np.hstack(pieces))
-
-
-def _look_up(lookups: list[Lookup], request: Request) -> list[tuple[int, str, Integers, Floats]]:
-    results: list[tuple[int, str, Integers, Floats]] = []
-    known: dict[str, Layout] = {}
-    for index, together in groupby(lookups, lambda lookup: lookup.holding.input):
-        group = list(together)
-        with panels_of(group[0].item, request, known) as panels:
-            for _, holding, (steps, sites, targets) in group:
-                for key in holding.variables:
-                    if key != VALUE:
-                        results.append((index, key, targets, panels[holding.part].pick(key, steps, sites)))
-    return results
+def _picked(targets: Integers, rows: Integers, columns: Integers, piece: Piece) -> tuple[Integers, Floats]:
+    return targets, piece.values[rows, columns]

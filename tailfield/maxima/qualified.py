@@ -26,8 +26,12 @@ def with_qualifiers(maxima: Maxima, records: pd.DataFrame | None) -> Maxima:
         text = f"Set {counted(count, 'historic flood')} apart from the gauged record."
         notes.append(Notice("historic_floods", text))
     if len(bounds := records[~is_historic]):
-        sides = bounds.pivot(index="year", columns="site", values="qualifier")
-        sides = sides.reindex(index=maxima.years, columns=list(maxima.sites)).fillna(0)
+        members = bounds["member"] if maxima.members and "member" in bounds else ""
+        sides = bounds.assign(member=members).pivot(
+            index=["year", "member"], columns="site", values="qualifier"
+        )
+        rows = pd.MultiIndex.from_arrays([maxima.years, maxima.members or [""] * len(maxima.years)])
+        sides = sides.reindex(index=rows, columns=list(maxima.sites)).fillna(0)
         maxima = replace(maxima, censored=sides.to_numpy(np.int8))
         text = f"Read {counted(len(bounds), 'value')} as censored: known only to lie beyond a bound."
         notes.append(Notice("censored_values", text))

@@ -1,31 +1,53 @@
 """From any source to labelled maxima."""
 
-from functools import reduce
-from typing import Unpack
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
+from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
-from tailfield.data.seasons import calendar_order, same_months
-from tailfield.data.variables import can_be_negative, minima_warning
+from tailfield.data.seasons import SEASON_FORMS, calendar_order, same_months
+from tailfield.data.sites import planar_axes
+from tailfield.data.variables import minima_warning
+from tailfield.io.locating import planar_projection
 from tailfield.io.roles import matching
 from tailfield.io.tables.flags import notes_and_warnings
-from tailfield.io.tables.site_lists import km_per_unit, look_up, site_list
-from tailfield.io.tables.table import Source, Table, TableOptions, read_table
-from tailfield.io.tables.tidying import axes_of, counts_east
+from tailfield.io.tables.site_lists import listed_ids, placed_sites
+from tailfield.io.tables.table import Source, Table, check_options, read_side_table
+from tailfield.maxima.labelling import Origin, labelled
 from tailfield.maxima.qualified import with_qualifiers
-from tailfield.maxima.screening import suspect_cells
-from tailfield.maxima.sources import AnySource, contents_of
+from tailfield.maxima.stored import StoredMaxima, combined
+from tailfield.maxima.stored_tables import several_dates, table_maxima
+from tailfield.series.agreement import agreed_variable, settle_scale
+from tailfield.series.inputs import expand, file_labels, input_name, inputs_name, kind, merged_notes, parsed
+from tailfield.series.options import SeriesOptions
 
-_TOLERABLE_STRETCH = 0.05
-_BOUNDED = Notice(
-    "bounded_at_zero",
-    "No minimum is below 0, so no level will be; if they are temperatures, give their unit, as in tmin_c.",
-)
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tailfield.series.series import Series
+
+AnySource: TypeAlias = "Source | xr.Dataset | xr.DataArray | Iterable[Source | xr.Dataset | xr.DataArray]"
+
+_FOR_SERIES_ALONE = ("duration", "day_starts", "zone", "amount", "running_totals", "min_coverage")
+
+
+class ReadingOptions(SeriesOptions, total=False):
+    """Every call that reads maxima takes these keywords, and those of a series and of a table.
+
+    Attributes:
+        min_coverage: For daily or hourly data, the share of a season's time that must have values; 0.9.
+        remove_offsets: Whether to bring the members of an ensemble to a common mean at each site.
+    """
+
+    min_coverage: float | None
+    remove_offsets: bool
 
 
 def read_maxima(
@@ -36,24 +58,35 @@ def read_maxima(
     season: str | None = None,
     xy_units: str | None = None,
     minima: bool | None = None,
-    **options: Unpack[TableOptions],
+    **options: Unpack[ReadingOptions],
 ) -> Maxima:
-    """Read maxima from a CSV, TSV, xlsx, Parquet or NetCDF file, a DataFrame or an xarray object.
+    """Read maxima, or take them from daily or hourly data.
 
-    `value` names the column of maxima, `sites` is a table of ids and coordinates, `season` picks one of
-    several, and `xy_units` is "km" or "m". An ambiguous table raises an InputError that names the remedy.
-    Daily data need a `season`, whose maxima are then taken as by `block_maxima`; with one date a year,
-    it says when that year starts ("Oct-Sep"). `minima` says whether the smallest values are the extreme
-    ones. By default they are if the table says so, and a variable named like a minimum gets a warning.
+    Args:
+        source: A CSV, TSV, xlsx, Parquet, NetCDF, Zarr or GRIB file, a DataFrame or an xarray object; or a
+            folder, a pattern or a list of several.
+        value: The column or variable of the values, where there are several.
+        sites: A table of ids and coordinates.
+        season: One of the source's seasons. Daily data need it. With one date a year, it says when that
+            year starts, as "Oct-Sep" does.
+        xy_units: "km" or "m", the unit of planar coordinates.
+        minima: Whether the smallest values are the extreme ones. By default they are if the source says so,
+            and a variable that is named like a minimum gets a warning.
+        **options: The keywords of `tailfield.maxima.ReadingOptions`, such as `duration="3h"`.
+
+    Raises:
+        InputError: The source is ambiguous. The message names the remedy.
 
     >>> table = pd.DataFrame({"lon": [10, 11], "lat": [50, 50], "2001": [31.0, 32.5], "2002": [33.0, None]})
     >>> read_maxima(table.assign(**{"2003": [30.5, 34.0]}))
     <Maxima: 3 years × 2 sites, 1 missing>
     """
-    reading = _Reading(source, value, sites, season, xy_units, minima, options)
+    reading = Reading(source, value, sites, season, xy_units, minima, options)
     seasons = reading.seasons()
     if len(seasons) > 1:
-        raise reading.table.error(f"there are several seasons ({listed(seasons)}); choose one with `season=`")
+        raise InputError(
+            f"{reading.name}: there are several seasons ({listed(seasons)}); choose one with `season=`"
+        )
     return reading.maxima(seasons[0])
 
 
@@ -65,7 +98,7 @@ def read_seasons(
     season: str | None = None,
     xy_units: str | None = None,
     minima: bool | None = None,
-    **options: Unpack[TableOptions],
+    **options: Unpack[ReadingOptions],
 ) -> list[Maxima]:
     """As `read_maxima`, but one `Maxima` for each season. A table without seasons gives a list of one.
 
@@ -73,12 +106,16 @@ def read_seasons(
     >>> [maxima.season for maxima in read_seasons(table)]
     ['DJF', 'JJA']
     """
-    reading = _Reading(source, value, sites, season, xy_units, minima, options)
+    reading = Reading(source, value, sites, season, xy_units, minima, options)
     return [reading.maxima(name) for name in reading.seasons()]
 
 
-class _Reading:
-    """The values and sites of one source, from which each season's maxima are cut."""
+class Reading:
+    """One source, read once. Each season's maxima are cut from it.
+
+    `tables` are those that were parsed for it, with the table of sites last. `series` is None unless the
+    maxima were taken from daily or hourly data.
+    """
 
     def __init__(
         self,
@@ -88,148 +125,176 @@ class _Reading:
         season: str | None,
         xy_units: str | None,
         minima: bool | None,
-        options: TableOptions,
+        options: ReadingOptions,
     ) -> None:
-        self.found = found = contents_of(source, value, sites, season, minima, options)
-        self.table, self.season = found.table, None if found.reduced else season
-        self.minima = found.minima if minima is None else minima
-        notes = self._locate(None if found.reduced else sites, xy_units, options)
-        if minima is None and found.like_minima and not found.minima:
-            notes.append(minima_warning(found.variable))
-        self.notes, cautions = notes_and_warnings([*self.table.notes, *notes])
-        self.warnings = [*found.warnings, *cautions]
+        check_options(options, ReadingOptions)
+        self._options = options
+        self._season = season
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._qualified: pd.DataFrame | None = None
+        self.series: Series | None = None
 
-    def _locate(self, sites: Source | None, xy_units: str | None, options: TableOptions) -> list[str]:
-        """Find the sites' positions. Returns notes on that."""
-        # `sheet=` picks the sheet of the values; a workbook of sites is another file.
-        located = self.table if sites is None else read_table(sites, **(options | {"sheet": None}))
-        _check_chosen_columns(self.table, located)
-        ids = reduce(pd.Index.union, (grid.columns for grid in self.found.grids.values()))
-        self.axes, self.east = axes_of(located), counts_east(located)
-        if sites is None and len(ids) == 1 and not _has_positions(located):
-            self.axes, self.sites = ["x", "y"], pd.DataFrame({"x": 0.0, "y": 0.0}, ids)
-            self.scaling: Projection | None = Projection()
-            text = "The one site has no position, and was put at x = 0, y = 0; `sites=` gives it one."
-            return [Notice("position_unknown", text, sites=ids, option="sites", named=True)]
-        self.sites = site_list(located) if sites is None else look_up(ids.to_series(), located)
-        planar = self.axes == ["x", "y"]
-        if xy_units and not planar:
-            raise located.error("`xy_units=` does not apply to longitude and latitude; leave it out")
-        self.scaling = Projection(km_per_unit=km_per_unit(located, xy_units)) if planar else None
-        if sites is None:
-            return []
-        notes: list[str] = [*located.attributed_notes()]
-        if axes_of(self.table):
-            text = f"Coordinates come from {located.name}, not from {self.table.name}."
-            notes.append(Notice("position_source", text))
-        if unused := self.sites.index.difference(ids).tolist():
-            text = f"No values for {counted(len(unused), 'site')} of {located.name}: {listed(unused)}."
-            notes.append(Notice("sites_unused", text, sites=unused, named=True))
-        return notes
+        items = [parsed(item, options) for item in expand(source, [sites], self._notes)]
+        site_table = None if sites is None else read_side_table(sites, options)
+        self.name = inputs_name(items)
+        self.tables = [item for item in [*items, site_table] if isinstance(item, Table)]
+        if finding := _evidence_of_a_series(items, value, season, options):
+            if season is None:
+                raise InputError(
+                    f"{finding}, but maxima are needed; pass `season=` with {SEASON_FORMS}, "
+                    "to take them now, or run `tailfield maxima` first"
+                )
+            self._take_maxima(items, value, site_table, season, minima)
+        else:
+            self._read_stored(items, value, site_table, minima)
+        self._scaling = self._planar_scaling(xy_units)
+        self._notes, cautions = notes_and_warnings(self._notes)
+        self._warnings += cautions
+
+    def _take_maxima(
+        self, items: list[Any], value: str | None, site_table: Table | None, season: str, minima: bool | None
+    ) -> None:
+        # xarray takes longer to import than a table of maxima takes to read.
+        from tailfield.maxima.reduction import checked_seasons, reduce_blocks
+        from tailfield.series.opening import open_series
+
+        least = self._options.get("min_coverage")
+        least = 0.9 if least is None else least
+        seasons = checked_seasons(season, least)
+        options = {key: given for key, given in self._options.items() if key in SeriesOptions.__annotations__}
+        self.series = open_series(items, value=value, sites=site_table, **cast(SeriesOptions, options))
+        taken = reduce_blocks(self.series, seasons, least, minima)
+        self._season = None
+        self._sites = self.series.sites
+        self._by_season = taken.by_season()
+        self._variable, self._units = self.series.variable, self.series.units
+        self._minima = bool(minima)
+        self._notes = [*taken.notes, *self._notes]
+        self._warnings += taken.warnings
+
+    def _read_stored(
+        self, items: list[Any], value: str | None, site_table: Table | None, minima: bool | None
+    ) -> None:
+        if given := [key for key in _FOR_SERIES_ALONE if self._options.get(key) is not None]:
+            hint = "; a column of durations is chosen with `select=`" * (given[0] == "duration")
+            raise InputError(
+                f"{self.name} holds maxima already, and `{given[0]}=` is for daily or hourly data; "
+                f"leave it out{hint}"
+            )
+        settle_scale([item for item in items if isinstance(item, Table)])
+        stored = [self._stored(item, value, site_table) for item in items]
+        self._notes += merged_notes({one.name: one.notes for one in stored}, several=len(stored) > 1)
+        self._variable, self._units = agreed_variable(
+            {(one.variable, one.units): one.name for one in stored}, self._notes
+        )
+        if len({one.minima for one in stored}) > 1:
+            raise InputError(
+                f"{self.name}: some of the inputs hold minima, and some do not; read them separately"
+            )
+        self._minima = stored[0].minima if minima is None else minima
+        if minima is None and stored[0].like_minima and not stored[0].minima:
+            self._notes.append(minima_warning(self._variable))
+
+        by_name = bool(self._options.get("member_files"))
+        stated = not by_name and len({one.file_label for one in stored}) > 1
+        labels = None if stated else file_labels(items, by_name)
+        self._sites, self._by_season, new_ids = combined(stored, labels, site_table, self._notes)
+        if qualified := [one.qualified for one in stored if one.qualified is not None and len(one.qualified)]:
+            self._qualified = pd.concat(qualified).replace({"site": new_ids})
+        if site_table and (
+            unused := sorted(set(listed_ids(site_table)) - set(self._sites.ids) - set(new_ids))
+        ):
+            text = f"No values for {counted(len(unused), 'site')} of {site_table.name}: {listed(unused)}."
+            self._notes.append(Notice("sites_unused", text, sites=unused, named=True))
+
+    def _stored(self, item: Any, value: str | None, site_table: Table | None) -> StoredMaxima:
+        if not isinstance(item, Table):
+            from tailfield.maxima.stored_netcdf import netcdf_maxima
+            from tailfield.series.panels import Request
+
+            return netcdf_maxima(item, Request(value, options=self._options), self._season)
+        select = self._options.get("select") or {}
+        stored = table_maxima(item, value, self._season, select, has_site_table=site_table is not None)
+        for role, wanted in self._options.get("columns", {}).items():
+            if site_table is None or not matching(wanted, site_table.cells.columns):
+                item.column(wanted, f"for {role}, `columns=`")
+        return stored
+
+    def _planar_scaling(self, xy_units: str | None) -> Projection | None:
+        """The change from x and y to km; None for degrees, which are projected season by season."""
+        used = np.unique(np.concatenate([values.columns for values in self._by_season.values()]))
+        if not self._sites.placed[used].all():
+            if len(used) == 1:
+                self._sites = replace(
+                    self._sites,
+                    coordinates=np.zeros_like(self._sites.coordinates),
+                    axes=planar_axes(None, None),
+                )
+                text = "The one site has no position, and was put at x = 0, y = 0; `sites=` gives it one."
+                self._notes.append(
+                    Notice("position_unknown", text, sites=self._sites.ids[used], option="sites", named=True)
+                )
+                return Projection()
+            for table in self.tables if self.series is None else ():
+                placed_sites(table)  # Its error names the row.
+            raise InputError(f"{self.name}: the stations have no coordinates; give them with `sites=`")
+        if not self._sites.geographic:
+            return planar_projection(self._sites[used], xy_units, self._notes)
+        if xy_units and not self._sites.mapped:
+            raise InputError(
+                f"{self.name}: `xy_units=` does not apply to longitude and latitude; leave it out"
+            )
+        return None
 
     def seasons(self) -> list[str | None]:
-        wanted = self.season
-        if None in self.found.grids:
+        """The seasons that were asked for, in calendar order; [None] for a source without seasons."""
+        wanted = self._season
+        if None in self._by_season:
             if wanted is not None:
-                raise self.table.error("there is no season column; leave out `season=`")
+                raise InputError(f"{self.name}: there is no season column; leave out `season=`")
             return [None]
-        names = sorted(map(str, self.found.grids), key=calendar_order)
+        names = sorted(map(str, self._by_season), key=calendar_order)
         if len({name.casefold() for name in names}) < len(names):
-            raise self.table.error(f"some seasons differ only in case ({listed(names)}); spell each one way")
+            raise InputError(
+                f"{self.name}: some seasons differ only in case ({listed(names)}); spell each one way"
+            )
         if wanted is None:
             return list(names)
         if not (found := matching(wanted, names) or same_months(wanted, names)):
-            raise self.table.error(
-                f"there is no season {wanted!r}; pass `season=` with one of {listed(names)}"
+            raise InputError(
+                f"{self.name}: there is no season {wanted!r}; pass `season=` with one of {listed(names)}"
             )
         return list(found)
 
     def maxima(self, season: str | None) -> Maxima:
-        grid, warnings = _informative(self.found.grids[season].sort_index())
-        if grid.empty:
-            during = f" in {season}" if season else ""
-            raise self.table.error(
-                f"no site has two different values{during}; several years of maxima are needed"
-            )
-
-        # Ordered by position, so that neither row order nor ids can change how ties are broken.
-        sites = self.sites.loc[grid.columns].rename_axis("site").sort_values([*self.axes[::-1], "site"])
-        values = grid.to_numpy(float).take(grid.columns.get_indexer(sites.index), axis=1)
-        coordinates = np.array(sites[self.axes], dtype=float, order="C")
-        projection = self.scaling or Projection.centred_on(coordinates, self.east)
-        km = projection.to_km(coordinates)
-        if (stretch := projection.stretch(km)) > _TOLERABLE_STRETCH:
-            warnings.append(
-                Notice(
-                    "map_distortion",
-                    f"The region is so large that a flat map stretches some distances by {stretch:.0%}; "
-                    "check the coordinates, or analyse smaller regions.",
-                )
-            )
-        if suspects := suspect_cells(values, km):
-            cases = (
-                f"site {sites.index[j]} in {grid.index[t]} "
-                f"({values[t, j]:g}; median {np.nanmedian(values[:, j]):g})"
-                for t, j in suspects
-            )
-            warnings.append(
-                Notice(
-                    "suspect_values",
-                    "Possible sensor faults, far from the site's other years and not seen at its neighbours: "
-                    f"{listed(cases)}. They were kept; empty their cells if they are wrong.",
-                    sites=[sites.index[j] for _, j in suspects],
-                    years=[grid.index[t] for t, _ in suspects],
-                    named=True,
-                )
-            )
-        signed = can_be_negative(self.found.variable, self.found.units)
-        nonnegative = bool(self.minima and not signed and np.nanmin(values) >= 0)
-        elevated = "elev_m" in sites and sites["elev_m"].notna().any()
-        maxima = Maxima(
-            values=values,
-            years=np.array(grid.index, dtype=np.int64),
-            sites=tuple(sites.index),
-            coordinates=coordinates,
-            km=km,
-            projection=projection,
-            elevation=np.array(sites["elev_m"], dtype=float) if elevated else None,
-            units=self.found.units,
-            season=season,
-            minima=self.minima,
-            nonnegative=nonnegative,
-            notes=(*self.notes, *[_BOUNDED] * nonnegative),
-            warnings=(*self.warnings, *warnings),
-            variable=self.found.variable,
+        described = Origin(
+            self.name, season, self._variable, self._units, self._minima, self._notes, self._warnings
         )
-        return with_qualifiers(maxima, self.found.qualified)
+        maxima = labelled(self._by_season[season], self._sites, self._scaling, described)
+        remove_offsets = bool(self._options.get("remove_offsets"))
+        if maxima.members is not None:
+            from tailfield.maxima.ensemble import checked_ensemble  # SciPy is slow to import.
+
+            maxima = checked_ensemble(maxima, remove_offsets=remove_offsets)
+        elif remove_offsets:
+            raise InputError(f"{self.name} has no members of an ensemble; leave out `remove_offsets=`")
+        return with_qualifiers(maxima, self._qualified)
 
 
-def _has_positions(table: Table) -> bool:
-    return any(table.text(table.roles[axis]).any() for axis in axes_of(table))
+def _evidence_of_a_series(
+    items: list[Any], value: str | None, season: str | None, options: ReadingOptions
+) -> str | None:
+    """What shows that the inputs have several values in a season. The first inputs speak for all."""
+    first = items[0]
+    if isinstance(first, Table):
+        tables = (item for item in items[:3] if isinstance(item, Table))
+        return next(filter(None, (several_dates(table, season) for table in tables)), None)
+    if kind(first) == "dly":
+        return f"{input_name(first)}: this is a GHCN-Daily file"
+    from tailfield.maxima.stored_netcdf import several_steps
+    from tailfield.series.panels import Request
 
-
-def _check_chosen_columns(table: Table, site_table: Table) -> None:
-    for role, wanted in table.options.get("columns", {}).items():
-        if len(matching(wanted, site_table.cells.columns)) != 1:
-            table.column(wanted, f"for {role}, `columns=`")
-
-
-def _informative(grid: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Leave out, with a warning, the sites and years that say nothing about dependence."""
-    values = grid.to_numpy(float)
-    low, high = (end.reduce(values, axis=0, initial=np.nan) for end in (np.fmin, np.fmax))
-    empty, varied = np.isnan(low), high > low
-    kept = grid if varied.all() else grid.loc[:, varied]
-    blank = np.isnan(kept.to_numpy(float)).all(axis=1)
-    warnings: list[str] = []
-    for code, names, reason in (
-        ("sites_without_values", grid.columns[empty], "with no values"),
-        ("constant_sites", grid.columns[~empty & ~varied], "with a single or constant value"),
-    ):
-        if len(names):
-            text = f"Left out {counted(len(names), 'site')} {reason}: {listed(names, 25)}."
-            warnings.append(Notice(code, text, sites=names, named=True))
-    if len(years := kept.index[blank]):
-        text = f"Left out {counted(len(years), 'year')} with no values: {listed(years, 25)}."
-        warnings.append(Notice("years_without_values", text, years=years, named=True))
-    return kept[~blank] if blank.any() else kept, warnings
+    return several_steps(
+        [item for item in items if kind(item) == "netcdf"], Request(value, options=options), season
+    )

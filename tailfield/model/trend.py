@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from lrsm.support.arrays import Array, require_count
 from lrsm.support.errors import InputError
 from tailfield.data.phrases import listed
+from tailfield.data.repeats import without_repeats
 from tailfield.io.tables.table import Source, read_table
-from tailfield.io.tables.tidying import times
+from tailfield.io.tables.times import times
 
 #: "year" or True; "none" or False; a table or a Series of a covariate by year; or None for the job's default.
 TrendSource: TypeAlias = Source | pd.Series | bool | None
@@ -107,11 +108,15 @@ def _read_covariate(source: Source) -> pd.Series:
         raise table.error(
             f"a trend's table has a year and one column of values, but the columns are {table.listing()}"
         )
-    rows = pd.DataFrame({"year": times(table)["year"], "value": table.numbers(names[0])})
-    rows = rows.dropna().drop_duplicates()
-    if (again := rows.duplicated("year")).any():
-        year = rows["year"][again].iloc[0]
-        raise table.error(f"the year {year} has several values; give one for each year", again.idxmax())
+    when = times(table)
+    years = when["year"] if "year" in when else when["date"].dt.year
+
+    def refusal(clash: pd.DataFrame) -> InputError:
+        problem = f"the year {clash['year'].iloc[0]} has several values; give one for each year"
+        return table.error(problem, clash.index[1])
+
+    rows = pd.DataFrame({"year": years, "value": table.numbers(names[0])}).dropna()
+    rows = without_repeats(rows, ["year"], refusal, [])
     if rows["value"].nunique() < 2:
         raise table.error(f"the covariate {names[0]!r} never changes, so it can have no slope")
     return rows.astype({"year": "int64"}).set_index("year")["value"].sort_index().rename(names[0])

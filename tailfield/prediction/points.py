@@ -16,16 +16,17 @@ from lrsm.support.arrays import Array, Indices, Seed
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import axis_names, planar_unit, seamless
+from tailfield.data.box import Box
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection, wrap_longitude
+from tailfield.data.sites import DEGREES, position_name
 from tailfield.data.units import METRES_PER, split_unit
 from tailfield.io import Table, TableOptions, read_table
 from tailfield.io.files.kinds import kind_of
 from tailfield.io.roles import matching
-from tailfield.io.site_layout import DEGREES
 from tailfield.io.tables.site_lists import site_list
 from tailfield.io.tables.table import Source
-from tailfield.io.tables.tidying import axes_of, places, position_name
+from tailfield.io.tables.tidying import axes_of, places
 from tailfield.model.covariates import ELEVATION
 from tailfield.model.season import SeasonFit
 from tailfield.series.elevation import Terrain
@@ -200,21 +201,19 @@ def _grid_axes(model: SeasonFit, step: float, box: Sequence[float] | None) -> tu
     if not 0 < step < np.inf:
         raise InputError(f"`grid=` is the distance between cells, and must be positive; got {step:g}")
     sites = seamless(model.maxima.coordinates, projection)
-    west, south, east, north = (*sites.min(axis=0), *sites.max(axis=0)) if box is None else box
-    if projection.geographic and east < west:
-        east += 360
-    off_globe = projection.geographic and max(abs(south), abs(north)) > 90
-    if off_globe or not (0 <= east - west < np.inf and 0 <= north - south < np.inf):
+    edges = Box.checked([*sites.min(axis=0), *sites.max(axis=0)] if box is None else box)
+    width = edges.width(projection.geographic)
+    if width < 0:
         raise InputError("`box=` is WEST SOUTH EAST NORTH, in the data's own coordinates")
     # The slack keeps an edge that lies a whole number of steps away.
-    columns, rows = np.floor(np.array([east - west, north - south]) / step + 1e-6) + 1
+    columns, rows = np.floor(np.array([width, edges.north - edges.south]) / step + 1e-6) + 1
     if columns * rows > _MOST_CELLS:
         unit = "degrees" if projection.geographic else planar_unit(projection)
         raise InputError(
             f"this grid has {columns * rows:,.0f} cells, over the limit of {_MOST_CELLS:,}; "
             f"pass a larger `grid=` (in {unit}) or a smaller `box=`"
         )
-    return (west + step * np.arange(columns)).round(9), (south + step * np.arange(rows)).round(9)
+    return (edges.west + step * np.arange(columns)).round(9), (edges.south + step * np.arange(rows)).round(9)
 
 
 def _on_terrain(model: SeasonFit, points: Points, path: Path, options: TableOptions) -> Points:

@@ -13,7 +13,7 @@ from lrsm.support.files import atomic_path
 from tailfield.data.axes import as_given, axis_attributes, axis_names
 from tailfield.data.spelling import spelled
 from tailfield.io.files.output_folder import netcdf_errors
-from tailfield.io.files.safe_csv import protect
+from tailfield.io.files.safe_csv import write_csv
 from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.prediction.points import Points
 from tailfield.prediction.summaries import Prediction
@@ -21,20 +21,15 @@ from tailfield.prediction.summaries import Prediction
 
 def write_prediction(prediction: Prediction, path: Path, *, overwrite: bool) -> None:
     """NetCDF if the name ends in .nc, and otherwise CSV."""
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        if path.suffix.lower() == ".nc":
-            with netcdf_errors(path), netCDF4.Dataset(scratch, "w") as dataset:
-                _write_netcdf(prediction, dataset)
-        else:
-            _write_csv(prediction, scratch)
-
-
-def _write_csv(prediction: Prediction, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        for index, frame in enumerate(prediction.frames()):
-            for name in frame.columns.intersection(["site", "season", "units", "climate", DOUBTS_COLUMN]):
-                frame[name] = frame[name].map(protect)
-            frame.to_csv(file, header=index == 0, index=False, lineterminator="\n")
+    if path.suffix.lower() != ".nc":
+        write_csv(prediction.frames(), path, overwrite=overwrite)
+        return
+    with (
+        atomic_path(path, overwrite=overwrite) as scratch,
+        netcdf_errors(path),
+        netCDF4.Dataset(scratch, "w") as dataset,
+    ):
+        _write_netcdf(prediction, dataset)
 
 
 def _write_netcdf(prediction: Prediction, dataset: netCDF4.Dataset) -> None:

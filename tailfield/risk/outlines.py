@@ -1,7 +1,6 @@
-"""Which points lie in a box or a polygon."""
+"""Which points lie in a polygon."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,18 +18,6 @@ PolygonSource: TypeAlias = Any
 
 _LON_LAT = "EPSG:4326"
 _ON_THE_EDGE = 1e-7
-
-
-def in_box(coordinates: Array, box: Sequence[float], projection: Projection) -> NDArray[np.bool_]:
-    """Edges included. A box of degrees runs east from its west edge, across 180° if need be."""
-    edges = np.asarray(box, dtype=float)
-    if edges.shape != (4,) or not np.isfinite(edges).all() or edges[1] > edges[3]:
-        raise InputError("`box=` is WEST SOUTH EAST NORTH, in the data's own coordinates")
-    west, south, east, north = edges + _ON_THE_EDGE * np.array([-1, -1, 1, 1])
-    x, y = coordinates.T
-    if projection.geographic:
-        x, east = west + (x - west) % 360, east + 360 * (east < west)
-    return (west <= x) & (x <= east) & (south <= y) & (y <= north)
 
 
 def polygon_from(source: PolygonSource, projection: Projection) -> Any:

@@ -12,17 +12,19 @@ from lrsm.support.arrays import Array, Indices
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import as_given, axis_names
+from tailfield.data.box import Box
 from tailfield.data.phrases import counted, listed
 from tailfield.data.projection import Projection
+from tailfield.data.sites import position_name
 from tailfield.io import TableOptions, read_table
 from tailfield.io.roles import matching
 from tailfield.io.tables.site_lists import listed_ids
 from tailfield.io.tables.table import Source, Table
-from tailfield.io.tables.tidying import places, position_name
+from tailfield.io.tables.tidying import places
 from tailfield.model.season import SeasonFit
 from tailfield.prediction.points import Points, grid_points, listed_points, with_cautions
 from tailfield.risk.areas import area_warnings, areas
-from tailfield.risk.outlines import PolygonSource, bounds_of, in_box, in_polygon, polygon_from
+from tailfield.risk.outlines import PolygonSource, bounds_of, in_polygon, polygon_from
 
 #: The margins' draws at more new points than this would not fit in 2 GB.
 MOST_POINTS = 20_000
@@ -129,7 +131,7 @@ def choose_region(
         ids = listed_ids(table) if table is not None else site if sites is None else sites
         inside = np.isin(np.arange(len(inside)), site_columns(model, ids))
     if box is not None:
-        inside &= in_box(coordinates, box, projection)
+        inside &= Box.checked(box).holds(coordinates[:, 0], coordinates[:, 1], projection.geographic)
     if outline is not None:
         inside &= in_polygon(coordinates, outline, projection)
     _require_some(inside, coordinates, projection, is_new=points is not None)

@@ -1,10 +1,12 @@
-"""Runs tasks here, or on the workers of a Dask scheduler."""
+"""Runs tasks here, or on the workers of a Dask scheduler, and shows how far they are."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
+
+from tqdm import tqdm
 
 from lrsm.support.extras import require
 
@@ -59,3 +61,15 @@ class _Call:
 
     def __call__(self) -> Any:
         return self.function(self.task)
+
+
+@contextmanager
+def progress_bar(label: str, total: float, shown: bool) -> Iterator[Callable[[float], None]]:
+    """A function that moves the bar to a position."""
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(desc=label, total=total, bar_format=layout, disable=not shown, leave=False) as bar:
+
+        def move(position: float) -> None:
+            bar.update(position - bar.n)
+
+        yield move

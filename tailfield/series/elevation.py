@@ -8,24 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.sites import DEGREES
 from tailfield.io.files.kinds import kind_of
-from tailfield.io.netcdf.opening import (
-    Cube,
+from tailfield.io.netcdf.opening import Cube, name_of, opened
+from tailfield.io.netcdf.positions import Grid, metres
+from tailfield.io.netcdf.variables import (
     Roles,
     elevation_variables,
     listing,
-    name_of,
-    opened,
     units_of,
     variable_named,
 )
-from tailfield.io.netcdf.positions import Grid, metres
 from tailfield.io.roles import naming, role_of
-from tailfield.io.site_layout import DEGREES
 
 _SAME_PLACE = 1e-4
 
@@ -107,6 +104,8 @@ def _match(cells: np.ndarray, points: np.ndarray, reach: float, around: int) -> 
 
     The spacing is the distance to the farthest of the cell's `around` nearest neighbours.
     """
+    from scipy.spatial import KDTree  # It is slow to import, and most runs have no use for it.
+
     tree = KDTree(cells)
     distance, index = tree.query(points)
     neighbours = tree.query(cells[index], k=around + 1)[0]

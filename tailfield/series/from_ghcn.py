@@ -8,13 +8,15 @@ import xarray as xr
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.calendars import DAY, GREGORIAN, month_start
+from tailfield.data.sites import Sites
+from tailfield.data.time_axis import Timestamps
 from tailfield.io.files.archives import File, contents
 from tailfield.io.files.kinds import DLY_START
 from tailfield.io.site_layout import Layout
 from tailfield.io.tables.delimited import decode
 from tailfield.io.tables.providers.catalogue import GHCN_CSV
 from tailfield.io.tables.providers.declaration import Variable
-from tailfield.series.panels import VALUE, Field, Panel, Request
+from tailfield.series.panels import VALUE, Description, Field, Panel, Request
 
 _WIDTH = 269
 _GAP = -9999
@@ -39,15 +41,7 @@ def dly_panels(path: File, request: Request) -> list[Panel]:
         stations = _stations(text, set(elements.values()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    missing = tuple(request.options.get("missing", ()))
-    panels = []
-    for station, lines in stations.items():
-        panel = Panel(
-            str(path), Layout.of_station(station), np.empty(0, int), {}, missing=missing, notes=[*notes]
-        )
-        _fill(panel, lines, elements)
-        panels.append(panel)
-    return panels
+    return [_panel(str(path), station, lines, elements, notes) for station, lines in stations.items()]
 
 
 def _stations(text: str, wanted: set[str]) -> dict[str, _Months]:
@@ -74,11 +68,12 @@ def _stations(text: str, wanted: set[str]) -> dict[str, _Months]:
     return stations
 
 
-def _fill(panel: Panel, lines: _Months, elements: dict[str, str]) -> None:
+def _panel(name: str, station: str, lines: _Months, elements: dict[str, str], notes: list[str]) -> Panel:
     months = np.array(sorted({month for by_month in lines.values() for month in by_month}), dtype=np.int64)
     seconds = month_start(months, GREGORIAN)[:, None] + DAY * np.arange(31)
     real = seconds < month_start(months + 1, GREGORIAN)[:, None]
-    panel.seconds = seconds[real]
+    layout = Layout.of_station(Sites.unplaced([station]))
+    panel = Panel(name, layout, Timestamps.at(seconds[real]), {}, notes=[*notes])
     for key, element in elements.items():
         if key != VALUE and element not in lines:
             continue
@@ -86,12 +81,15 @@ def _fill(panel: Panel, lines: _Months, elements: dict[str, str]) -> None:
         days = np.frombuffer("".join(by_month.values()).encode(), dtype=_DAY).reshape(-1, 31)
         numbers, flagged = days["number"].astype(np.int64), days["quality"] != b" "
         variable = GHCN_CSV.variable(element) or Variable(element)
-        units, steps = variable.unit, variable.per or 1
+        units = variable.unit
+        steps = variable.per or 1
         values = np.full(seconds.shape, np.nan)
         values[np.searchsorted(months, list(by_month))] = np.where(
             flagged | (numbers == _GAP), np.nan, numbers / steps
         )
-        panel.fields[key] = Field(element, units, xr.Variable("time", values[real]))
+        panel.fields[key] = Field(
+            Description(element, units), xr.Variable("time", values[real]), valid=(-np.inf, np.inf)
+        )
         panel.discarded[f"of {element} with a quality flag"] = int((flagged & (numbers != _GAP)).sum())
         if steps != 1:
             panel.notes.append(Notice("units_converted", f"{element} was converted from tenths to {units}."))
@@ -99,3 +97,4 @@ def _fill(panel: Panel, lines: _Months, elements: dict[str, str]) -> None:
             panel.notes.append(
                 Notice("units_unknown", f"{element} was left in the unit in which GHCN-Daily stores it.")
             )
+    return panel

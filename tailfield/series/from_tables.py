@@ -1,114 +1,153 @@
-"""Daily or hourly tables, as a panel for each site."""
+"""Daily or hourly tables, as a panel for each site and member."""
 
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
-from tailfield.data.phrases import counted, listed
+from tailfield.data.phrases import listed
+from tailfield.data.repeats import without_repeats
+from tailfield.data.sites import Sites
+from tailfield.data.time_axis import Timestamps
+from tailfield.data.variables import quantity_of
+from tailfield.data.zones import checked_zone
 from tailfield.io.roles import naming
-from tailfield.io.site_layout import DEGREES, Layout, planar_axes
-from tailfield.io.tables.long_and_wide import (
+from tailfield.io.site_layout import Layout
+from tailfield.io.tables.selection import separating_advice
+from tailfield.io.tables.site_lists import sites_of
+from tailfield.io.tables.table import Table
+from tailfield.io.tables.tidying import axes_of, places
+from tailfield.io.tables.times import times, timestamps
+from tailfield.io.tables.values import (
     file_stem,
     site_columns,
     site_of_file,
     stacked,
     stated_unit,
     value_column,
+    variable_name,
 )
-from tailfield.io.tables.site_lists import site_list
-from tailfield.io.tables.table import Table
-from tailfield.io.tables.tidying import axes_of, counts_east, places, require, times
-from tailfield.series.panels import VALUE, Field, Panel, Request
+from tailfield.series.panels import NOT_OCCURRED, VALUE, Description, Panel, Request, station_field
+
+# Clocks go back on a Sunday night in autumn, which is March to May in the south.
+_CLOCK_CHANGE_MONTHS = (3, 4, 5, 9, 10, 11)
+_SUNDAY = 6
 
 
 def table_panels(table: Table, request: Request, listed_sites: Collection[str] | None) -> list[Panel]:
     """`listed_sites` are the ids in the table of sites, if there is one; positions then come from there."""
     covariates = {name: table.column(name, "`covariates=`") for name in request.covariates}
-    records, name = _records(table, request.value, covariates, listed_sites)
-    units = table.unit(name) or stated_unit(table, records)
-    records = _without_repeats(table, records)
-    described = {
-        VALUE: (name, units),
-        **{key: (column, table.unit(column)) for key, column in covariates.items()},
+    rows, column, stamps = _rows(table, request, covariates, listed_sites)
+    descriptions = {
+        VALUE: Description(
+            variable_name(column, request.select), table.unit(column) or stated_unit(table, rows)
+        ),
+        **{key: Description(name, table.unit(name)) for key, name in covariates.items()},
     }
-    layouts = _layouts(table, located=bool(axes_of(table)) and listed_sites is None)
+    rows = without_repeats(
+        rows, ["site", "member", "stamp"], partial(_clash, table, rows, column), table.notes
+    )
+    if (reported := _reported_rows(table, column)) is not None:
+        rows = rows.assign(value=rows[VALUE].mask(rows[VALUE].isna() & reported[rows.index], NOT_OCCURRED))
+        descriptions[VALUE] = descriptions[VALUE]._replace(occasional=True)
+        text = (
+            f"{column!r} is reported only when it occurs, "
+            "so coverage goes by the times at which the station reported."
+        )
+        table.note(Notice("occasional_values", text))
+    variable = table.variable(column)
+    if (variable and variable.closing) or (table.provider and table.provider.closing):
+        stamps = stamps._replace(closing=np.ones_like(stamps.closing))
 
-    seconds = records["date"].to_numpy().astype("datetime64[s]").astype(np.int64)
-    columns = {key: records[key].to_numpy(float) for key in described}
+    if "site" in table.roles or axes_of(table):
+        sites = sites_of(table, with_positions=listed_sites is None)
+    else:
+        sites = Sites.unplaced(rows["site"].unique())
+    layouts = {site: Layout.of_station(sites[[index]]) for index, site in enumerate(sites.ids)}
+    in_table = table.cells.index.get_indexer(rows.index)
+    values = {key: rows[key].to_numpy(float) for key in descriptions}
     return [
         Panel(
             table.name,
-            layouts.get(site) or Layout.of_station(site),
-            seconds[rows],
-            {key: Field(*described[key], xr.Variable("time", columns[key][rows])) for key in described},
+            layouts[site],
+            stamps.take(in_table[own]),
+            {key: station_field(description, values[key][own]) for key, description in descriptions.items()},
+            member=member,
         )
-        for site, rows in records.groupby("site").indices.items()
+        for (site, member), own in rows.groupby(["site", "member"]).indices.items()
     ]
 
 
-def site_axes(table: Table) -> tuple[str, str]:
-    if axes_of(table) == list(DEGREES):
-        return DEGREES
-    return planar_axes(table.unit(table.roles["x"]), table.unit(table.roles["y"]))
-
-
-def _layouts(table: Table, *, located: bool) -> dict[str, Layout]:
-    if located:
-        sites, axes = site_list(table).reindex(columns=[*axes_of(table), "elev_m"]), site_axes(table)
-    elif {"site", "elev_m"} <= table.roles.keys():
-        heights = places(table).groupby("site")[["elev_m"]].median()
-        sites, axes = heights.reindex(columns=[*DEGREES, "elev_m"]), DEGREES
-    else:
-        return {}
-    east = located and counts_east(table)
-    return {site: Layout.of_station(site, axes, tuple(place), east) for site, *place in sites.itertuples()}
-
-
-def _records(
-    table: Table, value: str | None, covariates: dict[str, str], listed_sites: Collection[str] | None
-) -> tuple[pd.DataFrame, str]:
-    """Site, date, value and covariates by row number, and the name of the values."""
+def _rows(
+    table: Table, request: Request, covariates: dict[str, str], listed_sites: Collection[str] | None
+) -> tuple[pd.DataFrame, str, Timestamps]:
+    """Site, member, stamp, value and covariates by row number; the column of values; each row's time."""
     when = times(table)
     if "date" not in when:
         raise table.error(
             f"found no dates among the columns {table.listing()}; name them with {naming('date')}. "
             "A table with one maximum a year goes straight to `tailfield estimate`"
         )
-    require(table, when["date"].notna(), "date")
-    records, stem = when[["date"]], file_stem(table, listed_sites or ())
-    if "site" in table.roles or axes_of(table):
-        records = records.assign(site=places(table)["site"])
-    elif listed_sites is not None and stem not in listed_sites and value is None and not covariates:
-        return stacked(table, records, "site", {name: name for name in site_columns(table)}), VALUE
-    else:
-        records = records.assign(site=site_of_file(table, listed_sites or ()))
-        if value is None and len(others := set(table.measurements()) - set(covariates.values())) > 1:
-            raise table.error(
-                f"columns {listed(map(repr, sorted(others)))} could be variables or sites; "
-                "choose one with `value=`, or give their coordinates with `sites=`"
-            )
-    name = value_column(table, value, covariates.values())
-    numbers = {key: table.numbers(column) for key, column in {VALUE: name, **covariates}.items()}
-    return records.assign(**numbers), name
+    table.require(when["date"].notna(), "date")
+    rows = pd.DataFrame({"member": table.labels("member") if "member" in table.roles else ""}, when.index)
+    has_sites = "site" in table.roles or bool(axes_of(table))
+    named_by_file = listed_sites is None or file_stem(table, listed_sites) in listed_sites
+    column_for_each_site = not (has_sites or named_by_file or request.value or covariates)
+    if not column_for_each_site:
+        rows["site"] = places(table)["site"] if has_sites else site_of_file(table, listed_sites or ())
+    records = rows.groupby(list(rows)).ngroup()
+    stamps = timestamps(table, when["date"], records, checked_zone(request.options.get("zone")))
+    rows["stamp"] = stamps.stamps
+    if column_for_each_site:
+        return stacked(table, rows, "site", {name: name for name in site_columns(table)}), VALUE, stamps
 
-
-def _without_repeats(table: Table, records: pd.DataFrame) -> pd.DataFrame:
-    distinct = records.drop_duplicates()
-    if (again := distinct.duplicated(["site", "date"]).to_numpy()).any():
-        clash = distinct[again].iloc[0]
-        first = distinct.index[(distinct["site"] == clash["site"]) & (distinct["date"] == clash["date"])][0]
+    others = (
+        set(table.measurements()) - set(covariates.values())
+        if not has_sites and request.value is None
+        else ()
+    )
+    if len(others) > 1 and not (table.provider and table.provider.value):
         raise table.error(
-            f"site {clash['site']} has other values for {clash['date']:%Y-%m-%d %H:%M} than in row {first}; "
-            f"keep one of them, or name a column of hours with {naming('hour')}",
-            distinct.index[again][0],
+            f"columns {listed(map(repr, sorted(others)))} could be variables or sites; "
+            "choose one with `value=`, or give their coordinates with `sites=`"
         )
-    if repeats := len(records) - len(distinct):
-        table.note(
-            Notice(
-                "repeats_ignored", f"Ignored {counted(repeats, 'exact repeat')} of a site, time and value."
-            )
+    column = value_column(table, request.value, covariates.values())
+    # Runs of nines among the values are judged over all the inputs together.
+    rows[VALUE] = table.numbers(column, alone=False)
+    return rows.assign(**{key: table.numbers(name) for key, name in covariates.items()}), column, stamps
+
+
+def _reported_rows(table: Table, column: str) -> pd.Series | None:
+    """For a variable that is reported only when it occurs: the rows in which the station reported."""
+    variable = table.variable(column) if column in table.cells else None
+    if variable and variable.occasional:
+        return pd.Series(True, table.cells.index)
+    if quantity_of(column) != "gust" or table.provider:
+        return None
+    winds = [name for name in table.measurements() if quantity_of(name) == "wind"]
+    if not winds or table.numbers(column, alone=False).notna().mean() > 0.5:
+        return None
+    return table.numbers(winds[0]).notna()
+
+
+def _clash(table: Table, rows: pd.DataFrame, column: str, clash: pd.DataFrame) -> InputError:
+    keys = rows[["site", "member", "stamp"]]
+    date = times(table)["date"][clash.index[0]]
+    advice = separating_advice(table, keys, column)
+    if advice is None:
+        in_autumn_night = (
+            date.month in _CLOCK_CHANGE_MONTHS and date.weekday() == _SUNDAY and 1 <= date.hour <= 3
         )
-    return distinct
+        advice = (
+            "if the clock went back then, name its zone, as with `zone='Europe/Berlin'`"
+            if in_autumn_night
+            else f"keep one of them, or name a column of hours with {naming('hour')}"
+        )
+    return table.error(
+        f"site {clash['site'].iloc[0]} has other values for {date:%Y-%m-%d %H:%M} than in row "
+        f"{clash.index[0]}; {advice}",
+        clash.index[1],
+    )

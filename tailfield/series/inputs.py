@@ -1,55 +1,46 @@
-"""From what the user names (files, folders, patterns or objects) to inputs that open as panels."""
+"""From what the user names (files, folders, patterns or objects) to a list of inputs."""
 
 import errno
 import glob
 import os
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
-import xarray as xr
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.members import label_in_name
 from tailfield.data.phrases import counted, listed
 from tailfield.io.files.archives import DESCRIPTIONS, File, Member, unzipped, zarr_group
-from tailfield.io.files.kinds import NETCDF_SUFFIXES, kind_of
-from tailfield.io.netcdf.opening import Cube, name_of, opened
-from tailfield.io.site_layout import Layout
-from tailfield.io.tables.table import Table, read_table
-from tailfield.series.from_ghcn import dly_panels
-from tailfield.series.from_netcdf import cube_panels
-from tailfield.series.from_tables import table_panels
-from tailfield.series.panels import Panel, Request
-
-# A table is parsed once and kept, as its panels. Files of the other kinds are opened when needed.
-Input: TypeAlias = Cube | list[Panel]
+from tailfield.io.files.kinds import GRIB_SUFFIXES, NETCDF_SUFFIXES, kind_of
+from tailfield.io.tables.selection import selected
+from tailfield.io.tables.table import Table, read_table, table_options
+from tailfield.series.options import SeriesOptions
 
 _File = TypeVar("_File", Path, Member)
 
 # A folder or a zip gives its files of the first of these kinds that it has.
 _SUFFIXES = (
-    (*NETCDF_SUFFIXES, ".zarr", ".dly", ".dly.gz"),
+    (*NETCDF_SUFFIXES, *GRIB_SUFFIXES, ".zarr", ".dly", ".dly.gz"),
     (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet", ".rdb"),
     (".zip",),
     (".txt", ".txt.gz", ".dat"),
 )
 _SHOWN_VARIANTS = 2
-STATION_LIST = "ghcnd-stations.txt"
 
 
 def expand(source: Any, side_files: Collection[Any], notes: list[str]) -> list[Any]:
     """Each object and file once. Folders and patterns give their files, but for `side_files`."""
-    single = str | os.PathLike | Member | pd.DataFrame | Table | xr.Dataset | xr.DataArray
+    single = str | os.PathLike | Member | pd.DataFrame | Table
     aside = {os.path.abspath(file) for file in side_files if isinstance(file, str | os.PathLike)}
     found: dict[object, Any] = {}
-    for item in [source] if isinstance(source, single) else source:
-        if not isinstance(item, single):
+    for item in [source] if isinstance(source, single) or is_xarray(source) else source:
+        if not (isinstance(item, single) or is_xarray(item)):
             raise TypeError(f"expected paths, DataFrames or xarray objects, not {type(item).__name__}")
         if isinstance(item, str | os.PathLike):
             for path in _files(Path(item), aside, notes):
@@ -110,34 +101,54 @@ def _of_one_kind(files: Sequence[_File], holder: Path, notes: list[str]) -> list
 def kind(item: Any) -> str:
     if isinstance(item, File):
         return kind_of(item)
-    return "netcdf" if isinstance(item, xr.Dataset | xr.DataArray) else "table"
+    return "netcdf" if is_xarray(item) else "table"
 
 
-def load_tables(
-    items: list[Any],
-    request: Request,
-    required: Mapping[str, str],
-    listed_sites: Collection[str] | None,
-    notes: list[str],
-) -> list[Input]:
-    """`items`, with each table parsed into panels. Each must have the `required` columns."""
-    inputs: list[Input] = []
-    noted: dict[str, list[str]] = {}
-    for item in items:
-        if kind(item) == "table":
-            table = item if isinstance(item, Table) else read_table(item, **request.options)
-            for role, wanted in required.items():
-                table.column(wanted, f"for {role}, `columns=`")
-            inputs.append(table_panels(table, request, listed_sites))
-            noted[table.name] = table.notes
-        else:
-            inputs.append(item)
-    notes += _merged(noted) if len(items) > 1 else next(iter(noted.values()), [])
-    return inputs
+def is_xarray(item: Any) -> bool:
+    # xarray takes longer to import than a table takes to read, and has been imported if this is one of its
+    # objects.
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(item, xarray.Dataset | xarray.DataArray)
 
 
-def _merged(noted: dict[str, list[str]]) -> list[str]:
+def input_name(item: Any) -> str:
+    if isinstance(item, Table):
+        return item.name
+    return str(item) if isinstance(item, File) else f"the {type(item).__name__}"
+
+
+def inputs_name(items: Sequence[Any]) -> str:
+    """'a.nc and 2 other inputs'."""
+    others = f" and {counted(len(items) - 1, 'other input')}" if len(items) > 1 else ""
+    return input_name(items[0]) + others
+
+
+def family_of(item: Any) -> str:
+    """The same for files whose names differ only in digits."""
+    return re.sub(r"\d", "", input_name(item))
+
+
+def file_labels(items: Sequence[Any], member_files: bool) -> list[str]:
+    """What each input's name says of its member. With `member_files`, the part in which the names differ."""
+    names = [input_name(item) for item in items]
+    if not member_files:
+        return list(map(label_in_name, names))
+    stems = [Path(name).name.split(".")[0] for name in names]
+    distinct = next((labels for labels in (stems, names) if len(set(labels)) == len(labels)), None)
+    return distinct or [str(number + 1) for number in range(len(names))]
+
+
+def parsed(item: Any, options: SeriesOptions) -> Any:
+    """A table read into its cells, with the rows that `select=` chooses. Any other input stays as it is."""
+    if isinstance(item, Table) or kind(item) != "table":
+        return item
+    return selected(read_table(item, **table_options(options)), options.get("select") or {})
+
+
+def merged_notes(noted: dict[str, list[str]], *, several: bool) -> list[str]:
     """The notices of many files, each once. Of those that differ only in numbers, a few are shown."""
+    if not several:
+        return list(*noted.values())
     alike: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name, notices in noted.items():
         for notice in notices:
@@ -153,28 +164,3 @@ def _merged(noted: dict[str, list[str]]) -> list[str]:
                 Notice(Notice.of(notice).code, f"The like, with other numbers, in {rest:,} more files.")
             )
     return merged
-
-
-@contextmanager
-def panels_of(item: Input, request: Request, known: dict[str, Layout]) -> Iterator[list[Panel]]:
-    with ExitStack() as stack:
-        if isinstance(item, list):
-            panels = item
-        elif isinstance(item, File) and kind_of(item) == "dly":
-            panels = dly_panels(item, request)
-        else:
-            dataset = stack.enter_context(opened(item, request.unused))
-            without = {name for series, name in request.passed_over if series == series_of(item)}
-            panels = cube_panels(dataset, name_of(item), request, known, without)
-        if request.gap_codes:
-            panels = [replace(panel, gap_codes=request.gap_codes) for panel in panels]
-        yield panels
-
-
-def series_of(cube: Cube) -> str:
-    """The same for files whose names differ only in digits."""
-    return re.sub(r"\d", "", name_of(cube))
-
-
-def input_name(item: Input) -> str:
-    return item[0].name if isinstance(item, list) else name_of(item)

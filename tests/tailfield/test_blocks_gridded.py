@@ -8,8 +8,7 @@ import pytest
 import xarray as xr
 
 from tailfield import block_maxima, read_maxima, read_seasons
-from tailfield.maxima import running_maxima
-from tailfield.series import panels
+from tailfield.series import panels, tiles
 
 LAT, LON = [35.1, 35.2, 35.3], [-106.3, -106.2, -106.1, -106.0]
 
@@ -157,7 +156,7 @@ def test_gaps_and_ocean(code, cube, stored):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_slabs_and_tasks_change_nothing(seed, cube, stored, monkeypatch):
+def test_tiles_change_nothing(seed, cube, stored, monkeypatch):
     rng = np.random.default_rng(seed)
     cube["t"] = cube["t"].where(rng.random(cube["t"].shape) > 0.08)
     cube["wind"] = cube["t"].copy(data=rng.random(cube["t"].shape))
@@ -165,10 +164,9 @@ def test_slabs_and_tasks_change_nothing(seed, cube, stored, monkeypatch):
     expected = block_maxima(cube, **options)
     chunks = (int(rng.integers(1, 900)), int(rng.integers(1, 4)), int(rng.integers(1, 3)))
     paths = stored(cube, encoding={"t": {"chunksizes": chunks}})
-    monkeypatch.setattr(panels, "SLAB_CELLS", 1500)
-    monkeypatch.setattr(running_maxima, "_TASK_BYTES", 70_000)
-    sizes, read = [], panels.Panel.read
-    monkeypatch.setattr(panels.Panel, "read", lambda *a: sizes.append((out := read(*a))[1].size) or out)
+    monkeypatch.setattr(tiles, "TILE_CELLS", 1500)
+    sizes, read = [], panels.Field.read
+    monkeypatch.setattr(panels.Field, "read", lambda *a: sizes.append((out := read(*a)).size) or out)
     assert_same(block_maxima(paths, **options), expected)
     assert_same(block_maxima(cube.chunk(time=100), **options), expected)
     assert max(sizes) <= 1.5 * max(1500, np.prod(chunks))
@@ -335,7 +333,7 @@ def test_scheduler(cube, stored):
         address = cluster.scheduler_address
         assert_same(block_maxima(paths, scheduler=address, **options), expected)
         assert_same(block_maxima(cube.chunk(time=300), scheduler=address, **options), expected)
-        assert cluster.scheduler.n_tasks == 4
+        assert cluster.scheduler.n_tasks == 5
         with pytest.raises(ValueError, match=r"part2\.nc: there is no variable 't'"):
             block_maxima([*paths, *stored(cube.rename(t="u"))], value="t", scheduler=address)
 

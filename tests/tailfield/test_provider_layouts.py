@@ -12,7 +12,7 @@ from lrsm import InputError
 from lrsm.support.notices import codes
 from tailfield import block_maxima, read_maxima
 from tailfield.io import read_table
-from tailfield.io.tables.providers.catalogue import PROVIDERS
+from tailfield.io.tables.providers.catalogue import GSOM, PROVIDERS
 
 DAYS = pd.date_range("2020-06-01", "2020-08-31")
 PLACE = {"lon": -3.25, "lat": 52.5, "elev_m": 38}
@@ -175,6 +175,32 @@ LAYOUTS = {
         None,
         {"lon": -3.25, "lat": 52.5},
     ),
+    "geomet": Layout(
+        "x,y,STATION_NAME,CLIMATE_IDENTIFIER,LOCAL_DATE,LOCAL_YEAR,TOTAL_RAIN,TOTAL_RAIN_FLAG",
+        "-3.25,52.5,ELM,007,{d:%Y-%m-%d} 00:00:00,2020,{v},",
+        "-3.25,52.5,ELM,007,{d:%Y-%m-%d} 00:00:00,2020,80.0,A",
+        {},
+        "mm",
+        {"site": "007", "lon": -3.25, "lat": 52.5, "name": "ELM"},
+    ),
+    "asos": Layout(
+        "station,valid,lon,lat,tmpf",
+        "ELM,{d:%Y-%m-%d} 11:53,-3.25,52.5,{v}",
+        "ELM,{d:%Y-%m-%d} 11:53,-3.25,52.5,M",
+        {},
+        "°F",
+        {"lon": -3.25, "lat": 52.5},
+    ),
+    "gesla": Layout(
+        "# SITE NAME Elm Bay\n# LATITUDE  52.5\n# LONGITUDE  -3.25\n"
+        + "# A remark, with a date\n" * 300
+        + "#",
+        "{d:%Y/%m/%d} 00:00:00  {v} 1 1",
+        "{d:%Y/%m/%d} 00:00:00  80.0 3 0",
+        {},
+        "m",
+        {"lon": -3.25, "lat": 52.5, "name": "Elm Bay"},
+    ),
     "climdex": Layout(
         "",
         "{d:%Y %m %d} {v} 20.0 10.0",
@@ -233,7 +259,8 @@ def test_every_provider_has_a_layout_here_and_a_row_in_the_manual(saved, root):
     for layout in LAYOUTS.values():
         path = saved(written(layout, range(len(DAYS)), None)[layout.name])
         seen.add(read_table(path, columns=layout.options.get("columns", {})).provider.name)
-    assert {provider.name for provider in PROVIDERS} - seen == {"USGS's annual peaks"}
+    # The two that are not daily have tests of their own.
+    assert {provider.name for provider in PROVIDERS} - seen == {GSOM.name, "USGS's annual peaks"}
     manual = (root / "docs/providers.md").read_text(encoding="utf-8")
     assert [name for name in seen if name.split(",")[0] not in manual] == []
 

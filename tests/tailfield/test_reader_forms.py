@@ -126,7 +126,8 @@ def test_a_mistyped_id_does_not_split_a_site_silently(long):
     long.loc[19, "site"] = "B\u00a07"
     assert len(read_maxima(long).sites) == 4
     long.loc[20:21, "site"] = "b 7"
-    assert "'B 7', 'b 7'" in read_maxima(long).notes[0]
+    found = read_maxima(long)
+    assert (len(found.sites), found.n_missing) == (4, 0) and "'B 7' and 'b 7'" in found.notes[0]
 
 
 def test_chosen_columns(long, saved):

@@ -21,7 +21,8 @@ ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 
 #: The files that describe a download, and hold none of its values.
 DESCRIPTIONS = (
-    r"(?i)(ghcnd-\w+|stations|sources|elements|metadata|readme|date_timestamp|.*_Note)\.txt|Metadaten_.*"
+    r"(?i)(ghcnd-\w+|stations|sources|elements|metadata|readme|date_timestamp|.*_Note)\.txt"
+    r"|(Metadaten|Protokoll|Stationsmetadaten|Beschreibung)_.*"
 )
 
 _MB = 10**6
@@ -76,11 +77,8 @@ def unzipped(path: Path) -> list[Member] | None:
     names = tuple(entry.filename for entry in entries)
     if "[Content_Types].xml" in names or "mimetype" in names or _zarr_root(names) is not None:
         return None
-    if any(entry.flag_bits & 1 for entry in entries):
-        raise InputError(f"{path}: this zip has a password; unpack it first")
     try:
-        size = sum(entry.file_size for entry in entries)
-        _check_size(size, max(_MOST_IN_MEMORY, _MOST_RATIO * path.stat().st_size))
+        check_zip(path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     shared = zipfile.ZipFile(path) if len(names) > _MANY_MEMBERS else None
@@ -90,6 +88,16 @@ def unzipped(path: Path) -> list[Member] | None:
     if not members or any(member.name.lower().endswith(".zip") for member in members):
         raise InputError(f"{path}: this zip holds {'other zips; unpack it first' if members else 'no files'}")
     return [member for member in members if not re.fullmatch(DESCRIPTIONS, member.name)] or members
+
+
+def check_zip(path: Path) -> None:
+    """Refuse a zip that has a password, or that expands too far."""
+    entries = _entries(path)
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise InputError("this zip has a password; unpack it first")
+    _check_size(
+        sum(entry.file_size for entry in entries), max(_MOST_IN_MEMORY, _MOST_RATIO * path.stat().st_size)
+    )
 
 
 def zarr_group(path: Path) -> str | None:
@@ -105,7 +113,7 @@ def _zarr_root(names: tuple[str, ...]) -> str | None:
 
 
 def _entries(path: Path) -> list[zipfile.ZipInfo]:
-    if head_of(path, 4) != ZIP_START:
+    if not is_zip(path):
         return []
     try:
         with zipfile.ZipFile(path) as archive:
@@ -186,3 +194,7 @@ def _check_size(size: int, limit: int) -> None:
             f"it expands to over {limit // _MB:,} MB, the limit for a compressed file of its size; "
             "if it holds real data, unpack it first"
         )
+
+
+def is_zip(path: Path) -> bool:
+    return head_of(path, 4) == ZIP_START

@@ -2,7 +2,10 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from lrsm.support.files import atomic_path, check_writable
 
@@ -12,6 +15,8 @@ if TYPE_CHECKING:
 # Text that starts like a formula gains an apostrophe. So does such text that already has some,
 # which makes the change reversible.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_EMPTY_ROW = '""'
 
 
 def protect(cell: Any) -> Any:
@@ -24,9 +29,39 @@ def unprotect(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def write_csv(frame: "pd.DataFrame", path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write `frame`, without its index, as UTF-8 CSV in which text stays text."""
+def write_csv(
+    table: "pd.DataFrame | Iterable[pd.DataFrame]", path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write a table, or its successive parts, without the index, as UTF-8 CSV in which text stays text."""
+    import pandas as pd
+
     check_writable(path, overwrite=overwrite)
-    safe = frame.apply(lambda column: column.map(protect) if column.dtype.kind == "O" else column)
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        safe.rename(columns=protect).to_csv(scratch, index=False, lineterminator="\n")
+    with (
+        atomic_path(path, overwrite=overwrite) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        for index, frame in enumerate([table] if isinstance(table, pd.DataFrame) else table):
+            if index == 0:
+                file.write(",".join(map(_field, frame.columns)) + "\n")
+            columns = [_fields(column) for _, column in frame.items()]
+            file.writelines(f"{line or _EMPTY_ROW}\n" for line in map(",".join, zip(*columns, strict=True)))
+
+
+def _fields(column: "pd.Series") -> list[str]:
+    """Each distinct cell is spelled once, which is several times as fast as pandas' own writer."""
+    codes, cells = column.factorize()
+    if column.dtype.kind in "iuf":
+        spellings = (
+            cells.to_numpy(column.dtype if isinstance(column.dtype, np.dtype) else None).astype(str).tolist()
+        )
+    elif column.dtype.kind in "mM":
+        spellings = cells.astype(str).tolist()
+    else:
+        spellings = list(map(_field, cells.tolist()))
+    return list(np.array([*spellings, ""], dtype=object)[codes])
+
+
+def _field(cell: Any) -> str:
+    text = str(protect(cell))
+    # Python's own writer leaves a carriage return bare, and a spreadsheet would start a new row there.
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

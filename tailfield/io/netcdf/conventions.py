@@ -1,21 +1,19 @@
-"""The CF conventions that xarray leaves to its user: valid ranges, rotated poles and ragged arrays."""
+"""The CF conventions that xarray leaves to its user: links between variables, flags and valid ranges."""
 
+import re
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from netCDF4 import default_fillvals
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
 
 from lrsm.support.errors import InputError
+from tailfield.io.tables.header import as_text
 
-_POLE = ("grid_north_pole_latitude", "grid_north_pole_longitude", "north_pole_grid_longitude")
-_LINKS = ("sample_dimension", "instance_dimension")
-_MOST_LOADED = 50_000_000
+RAGGED_LINKS = ("sample_dimension", "instance_dimension")
+_GRIB_METHODS = {"accum": "sum", "avg": "mean", "max": "maximum", "min": "minimum"}
 
 
 def linked(data: xr.Variable, key: str) -> str:
@@ -33,7 +31,7 @@ def is_flag(data: xr.Variable) -> bool:
 
 def structural_variables(dataset: xr.Dataset) -> set[str]:
     """Bounds, and the counts and indices of ragged arrays."""
-    names = {str(name) for name, data in dataset.variables.items() if data.attrs.keys() & set(_LINKS)}
+    names = {str(name) for name, data in dataset.variables.items() if data.attrs.keys() & set(RAGGED_LINKS)}
     return names | {linked(data, "bounds") for data in dataset.variables.values()}
 
 
@@ -80,95 +78,15 @@ def _stated_limits(data: xr.Variable) -> Iterator[tuple[float, float, np.dtype[A
                 yield low, high, limits.dtype
 
 
-def rotated_pole(dataset: xr.Dataset, subject: str) -> dict[str, float] | None:
-    """The pole of the mapping that `subject` names or, if it names none, of any in the dataset."""
-    mapping = dataset.variables.get(linked(dataset.variables[subject], "grid_mapping"))
-    everywhere = [*(data.attrs for data in dataset.variables.values()), dataset.attrs]
-    for attributes in everywhere if mapping is None else [mapping.attrs]:
-        if all(key in attributes for key in _POLE[:2]):
-            try:
-                return {key: float(np.ravel(attributes.get(key, 0))[0]) for key in _POLE}
-            except ValueError:
-                raise InputError("the rotated pole's position is not a number; correct it") from None
-    return None
-
-
-def unrotated(x: NDArray[Any], y: NDArray[Any], pole: dict[str, float]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """True longitudes and latitudes, to 0.1 m."""
-    lon, lat = _transformer(*pole.values()).transform(x.ravel().tolist(), y.ravel().tolist())
-    return np.round(lon, 6).reshape(x.shape), np.round(lat, 6).reshape(x.shape)
-
-
-@lru_cache(maxsize=4)
-def _transformer(*pole: float) -> Transformer:
-    try:
-        rotated = CRS.from_cf(
-            {"grid_mapping_name": "rotated_latitude_longitude", **dict(zip(_POLE, pole, strict=True))}
-        )
-    except CRSError as error:
-        raise InputError(f"the rotated pole at {pole[:2]} cannot be used; correct it") from error
-    return Transformer.from_crs(rotated, rotated.source_crs, always_xy=True)
-
-
-def regular_parts(dataset: xr.Dataset) -> list[xr.Dataset]:
-    """The dataset itself or, where stations have their own times, one dataset for each station."""
-    for name, data in dataset.variables.items():
-        counted, indexed = (str(data.attrs.get(key, "")) for key in _LINKS)
-        if data.ndim == 1 and (counted in dataset.dims or indexed in dataset.dims):
-            return _ragged(_loaded(dataset.drop_vars([name])), data, counted, indexed)
-    for data in dataset.variables.values():
-        timed = data.dtype.kind == "M" or " since " in str(data.attrs.get("units"))
-        if timed and data.ndim == 2 and str(dataset.attrs.get("featureType")).lower() == "timeseries":
-            places = (
-                one for one in dataset.variables.values() if one.attrs.get("cf_role") or _is_latitude(one)
-            )
-            if station := next(
-                (one.dims[0] for one in places if one.ndim == 1 and one.dims[0] in data.dims), None
-            ):
-                return _padded(dataset, data, station)
-    return [dataset]
-
-
-def _is_latitude(data: xr.Variable) -> bool:
-    return standard_name(data) == "latitude" or data.attrs.get("units") == "degrees_north"
-
-
-def _loaded(dataset: xr.Dataset) -> xr.Dataset:
-    """Reading station by station from the file is many times slower."""
-    return (
-        dataset.compute() if sum(data.size for data in dataset.variables.values()) < _MOST_LOADED else dataset
-    )
-
-
-def _ragged(dataset: xr.Dataset, link: xr.Variable, counted: str, indexed: str) -> list[xr.Dataset]:
-    numbers = np.asarray(link.values, dtype=float)
-    if counted in dataset.dims:
-        station, sample, counts = link.dims[0], counted, np.nan_to_num(numbers).astype(np.int64)
-        order = None
-        fits = (counts >= 0).all() and counts.sum() <= dataset.sizes[sample]
-    else:
-        station, sample, order = indexed, str(link.dims[0]), np.argsort(numbers, kind="stable")
-        used = numbers[~np.isnan(numbers)].astype(np.int64)
-        fits = ((used >= 0) & (used < dataset.sizes[station])).all()
-        counts = np.bincount(used) if fits else used
-    if not fits:
-        raise InputError(f"the ragged array's counts or indices do not fit its dimension {sample!r}")
-    spans = (slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True))
+def texts(labels: NDArray[Any]) -> list[str]:
     return [
-        dataset.isel({station: index, sample: span if order is None else order[span]}, missing_dims="ignore")
-        for index, span in enumerate(spans)
-        if span.stop > span.start
+        as_text(label.decode(errors="replace") if isinstance(label, bytes) else label)
+        for label in labels.tolist()
     ]
 
 
-def _padded(dataset: xr.Dataset, times: xr.Variable, station: Any) -> list[xr.Dataset]:
-    """Each station's times fill a row, which missing times pad."""
-    (sample,) = set(times.dims) - {station}
-    rows = times.transpose(station, sample).values
-    known = ~np.isnat(rows) if rows.dtype.kind == "M" else np.abs(rows) < 1e20
-    whole = _loaded(dataset)
-    return [
-        whole.isel({station: index, sample: np.flatnonzero(row)})
-        for index, row in enumerate(known)
-        if row.any()
-    ]
+def time_method(data: xr.Variable) -> str | None:
+    """How the values were taken over their step, where the file says: sum, mean, maximum or minimum."""
+    # The last method made the stored values: "time: minimum within days time: maximum over days".
+    methods = re.findall(r"time: *(?:\w+: *)*(sum|mean|maximum|minimum)", str(data.attrs.get("cell_methods")))
+    return methods[-1] if methods else _GRIB_METHODS.get(str(data.attrs.get("GRIB_stepType")))

@@ -1,10 +1,9 @@
-"""Opens NetCDF files and xarray objects, and recognises their variables."""
+"""Opens NetCDF, Zarr and GRIB files and xarray objects, without reading their values."""
 
-import re
 import threading
 import warnings
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,36 +12,24 @@ import xarray as xr
 
 from lrsm.support.errors import InputError
 from lrsm.support.extras import require
-from tailfield.data.phrases import listed
-from tailfield.data.units import standard_unit
-from tailfield.io.files.archives import File, on_disk, unzipped, zarr_group
-from tailfield.io.netcdf.conventions import is_flag, standard_name, structural_variables
-from tailfield.io.roles import matching, meaning_of, naming, role_of
+from tailfield.io.files.archives import File, check_zip, on_disk, unzipped, zarr_group
+from tailfield.io.files.kinds import GRIB_SIGNATURE, GRIB_SUFFIXES, NETCDF_SIGNATURES
+from tailfield.io.netcdf.grib import open_grib
 
 Cube: TypeAlias = File | xr.Dataset | xr.DataArray
 
 # The NetCDF library crashes if two threads, such as those of a Dask worker, are in it at once.
 _LIBRARY = threading.RLock()
 _DAMAGED = "this is not a readable NetCDF file; it may be cut short or an error page, so fetch it again"
-_UNITS = {
-    "lon": re.compile(r"degrees?[_ ]?e(ast)?", re.IGNORECASE),
-    "lat": re.compile(r"degrees?[_ ]?n(orth)?", re.IGNORECASE),
-    "date": re.compile(r"\w+ since .*"),
+_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
+_LAZY: dict[str, Any] = {
+    "decode_times": False,
+    "decode_timedelta": False,
+    "cache": False,
+    "create_default_indexes": False,
 }
-_STANDARD_NAMES = {
-    "longitude": "lon",
-    "latitude": "lat",
-    "projection_x_coordinate": "x",
-    "projection_y_coordinate": "y",
-    "grid_longitude": "x",
-    "grid_latitude": "y",
-    "time": "date",
-    "timeseries_id": "site",
-    "platform_id": "site",
-}
-_ELEVATION = re.compile(r"(.*_)?(elev|elevation|orog|orography|topo|topography)", re.IGNORECASE)
-_ROTATED = {"rlon": ("x", 0), "rlat": ("y", 0)}
-_BOOKKEEPING = re.compile(r".*_(bnds|bounds)|expver|number")
+#: Marks the encoding of a Zarr array whose fill value of 0 was not taken as a gap.
+ZERO_FILL = "zero_fill"
 
 
 def name_of(cube: Cube) -> str:
@@ -50,26 +37,52 @@ def name_of(cube: Cube) -> str:
 
 
 @contextmanager
-def opened(cube: Cube, unused: Collection[str] = ()) -> Iterator[xr.Dataset]:
-    """A lazy dataset, unpacked by its own scales and fill values. Errors inside gain its name."""
+def reading(name: str) -> Iterator[None]:
+    """Errors inside gain the input's name, and the libraries' own become plain ones."""
     try:
-        if isinstance(cube, Path) and (group := zarr_group(cube)) is not None:
-            with _open_zarr(cube, group, unused) as dataset:
-                yield dataset
-        elif isinstance(cube, File):
-            with on_disk(_only_member(cube)) as path, _LIBRARY, _open_file(path, unused) as dataset:
-                yield dataset
-        else:
-            whole = cube if isinstance(cube, xr.Dataset) else cube.to_dataset(name=cube.name or "value")
-            packed = any({"scale_factor", "_FillValue"} & data.attrs.keys() for data in whole.values())
-            yield xr.decode_cf(whole, decode_times=False, decode_timedelta=False) if packed else whole
+        with _LIBRARY:
+            yield
+    except MemoryError:
+        raise InputError(
+            f"{name}: it does not fit in memory; crop it, or store it in smaller chunks"
+        ) from None
     except RuntimeError as error:
+        if "decompression" in str(error).lower():
+            raise InputError(f"{name}: a chunk of this Zarr store is damaged; copy it again") from error
         if not str(error).startswith("NetCDF"):
             raise
-        raise InputError(f"{name_of(cube)}: {_DAMAGED}") from error
+        raise InputError(f"{name}: {_DAMAGED}") from error
     except InputError as error:
-        error.args = (f"{name_of(cube)}: {error}",)
+        if not str(error).startswith(name):
+            error.args = (f"{name}: {error}",)
         raise
+
+
+@contextmanager
+def opened(cube: Cube, unused: Collection[str] = ()) -> Iterator[xr.Dataset]:
+    """A lazy dataset, unpacked by its own scales and fill values. Errors inside gain its name."""
+    with reading(name_of(cube)), unnamed(cube, unused) as dataset:
+        yield dataset
+
+
+@contextmanager
+def unnamed(cube: Cube, unused: Collection[str]) -> Iterator[xr.Dataset]:
+    """As `opened`, for a caller who keeps it open while other inputs are read."""
+    if isinstance(cube, Path) and (group := zarr_group(cube)) is not None:
+        with _open_zarr(cube, group, unused) as dataset:
+            yield dataset
+    elif isinstance(cube, File):
+        with on_disk(_only_member(cube)) as path, _open_file(path, unused) as dataset:
+            yield dataset
+    else:
+        whole = cube if isinstance(cube, xr.Dataset) else cube.to_dataset(name=cube.name or "value")
+        yield _decoded(whole) if any(_PACKING & data.attrs.keys() for data in whole.values()) else whole
+
+
+def _decoded(dataset: xr.Dataset) -> xr.Dataset:
+    # It warns of variables with two fill values, and rightly decodes both.
+    with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
 
 
 def _only_member(file: File) -> File:
@@ -82,43 +95,42 @@ def _only_member(file: File) -> File:
 @contextmanager
 def _open_zarr(path: Path, group: str, unused: Collection[str]) -> Iterator[xr.Dataset]:
     zarr = require("zarr", extra="gridded", purpose="reading Zarr")
+    check_zip(path)
     store = (
         zarr.storage.LocalStore(path, read_only=True)
         if path.is_dir()
         else zarr.storage.ZipStore(path, mode="r")
     )
-    settings: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "drop_variables": unused}
-    if group:  # Consolidated metadata are looked for at the top of the zip.
-        settings |= {"group": group, "consolidated": False}
-    try:
+    # Consolidated metadata are looked for at the top of the zip.
+    within: dict[str, Any] = {"group": group, "consolidated": False} if group else {}
+    with closing(store):
         try:
             # Its warnings are about metadata that are slower to open, or not yet standard.
             with warnings.catch_warnings(action="ignore"):
-                dataset = xr.open_dataset(store, engine="zarr", cache=False, **settings)
+                dataset = xr.open_dataset(
+                    store, engine="zarr", mask_and_scale=False, drop_variables=unused, **_LAZY, **within
+                )
         except (OSError, ValueError, TypeError, KeyError) as error:
             raise InputError(f"this is not a Zarr store that xarray can read ({error})") from error
-        yield dataset
-    except RuntimeError as error:
-        if "decompression" not in str(error).lower():
-            raise
-        raise InputError("a chunk of this Zarr store is damaged; copy it again") from error
-    finally:
-        store.close()
+        for data in dataset.variables.values():
+            # Zarr's default for unwritten chunks is 0, which xarray would take for a gap.
+            if "scale_factor" not in data.attrs and np.array_equal(data.attrs.get("_FillValue", np.nan), 0):
+                data.encoding[ZERO_FILL] = data.attrs.pop("_FillValue")
+        yield _decoded(dataset)
 
 
 def _open_file(path: Path, unused: Collection[str]) -> xr.Dataset:
     with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
+        start = file.read(4)
+    if start == GRIB_SIGNATURE or (
+        path.name.lower().endswith(GRIB_SUFFIXES) and not start.startswith(NETCDF_SIGNATURES)
+    ):
+        return open_grib(path)
+    classic = start.startswith(b"CDF")
     try:
-        # It warns of variables with two fill values, and rightly decodes both.
         with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
             dataset = xr.open_dataset(
-                path,
-                engine="netcdf4",
-                decode_times=False,
-                decode_timedelta=False,
-                cache=False,
-                drop_variables=() if classic else unused,
+                path, engine="netcdf4", drop_variables=() if classic else unused, **_LAZY
             )
     except OSError as error:
         raise InputError(_DAMAGED) from error
@@ -130,115 +142,3 @@ def _open_file(path: Path, unused: Collection[str]) -> xr.Dataset:
         dataset.close()
         raise InputError(_DAMAGED)
     return dataset
-
-
-def units_of(data: xr.Variable) -> str | None:
-    return standard_unit(str(data.attrs.get("units", "")).strip()) or None
-
-
-def _meaning(name: str, data: xr.Variable) -> tuple[str, int] | None:
-    """A variable's role, and a rank that is lower the surer it is."""
-    if name == "valid_time":  # Beside it, `time` is when the forecast started.
-        return "date", -2
-    if standard_name(data) == "surface_altitude":  # A sensor's `alt` is above it.
-        return "elev_m", -1
-    if standard_name(data) == "height" and meaning_of(name):  # Above the ground, so no elevation.
-        return "sensor", 0
-    by_name = (
-        _ROTATED.get(name.casefold())
-        or meaning_of(name)
-        or (("elev_m", 2) if _ELEVATION.fullmatch(name) else None)
-    )
-    stated = _STANDARD_NAMES.get(str(data.attrs.get("cf_role") or standard_name(data)))
-    units = str(data.attrs.get("units", ""))
-    stated = stated or next((role for role, pattern in _UNITS.items() if pattern.fullmatch(units)), None)
-    if data.dtype.kind == "M":
-        stated = "date"
-    if stated is None:
-        return by_name
-    if by_name and by_name[0] in ("x", "y") and stated in ("lon", "lat") and name.casefold() in _ROTATED:
-        return by_name
-    return (stated, -1) if stated == "site" or (by_name and by_name[0] == stated) else (stated, 9)
-
-
-class Roles:
-    """The variables that can describe `subject`, by role. `chosen` overrides their names and attributes."""
-
-    def __init__(self, dataset: xr.Dataset, subject: str, chosen: Mapping[str, str]) -> None:
-        self.dataset, self.subject = dataset, subject
-        self.chosen = {role_of(role): name for role, name in chosen.items()}
-        if None in self.chosen:
-            raise InputError(f"`columns=` knows no role {next(r for r in chosen if not role_of(r))!r}")
-        spanned = set(dataset.variables[subject].dims) | {d for d, size in dataset.sizes.items() if size == 1}
-        self.fitting = {
-            str(name): data
-            for name, data in dataset.variables.items()
-            if name != subject and set(data.dims) <= spanned
-        }
-        self.meanings = {name: _meaning(name, data) for name, data in self.fitting.items()}
-
-    def ranked(self, role: str) -> list[str]:
-        """The candidates for `role`, likeliest first."""
-        if role in self.chosen and (found := matching(self.chosen[role], self.fitting)):
-            return found
-        ranks = {name: meant[1] for name, meant in self.meanings.items() if meant and meant[0] == role}
-        return sorted(ranks, key=ranks.__getitem__)
-
-    def one(self, role: str) -> str | None:
-        names = self.ranked(role)
-        if len(names) > 1 and self.meanings[names[0]] == self.meanings[names[1]]:
-            raise InputError(
-                f"variables {listed(map(repr, names))} could each be {role}; pass {naming(role)}"
-            )
-        return names[0] if names else None
-
-
-def variable_named(dataset: xr.Dataset, wanted: str) -> str | None:
-    found = matching(wanted, map(str, dataset.variables))
-    return found[0] if len(found) == 1 else None
-
-
-def listing(names: Collection[Any]) -> str:
-    return listed((repr(str(name)) for name in names), 60)
-
-
-def measurements(dataset: xr.Dataset) -> list[str]:
-    """The variables that could be the values: numeric, without a role, and varying in time if any does."""
-    meanings = {str(name): _meaning(str(name), data) for name, data in dataset.variables.items()}
-    structural = structural_variables(dataset)
-    free = {
-        str(name): data
-        for name, data in dataset.data_vars.items()
-        if data.ndim and data.dtype.kind in "iuf" and name not in structural and not is_flag(data.variable)
-        if not meanings[str(name)] and not _BOOKKEEPING.fullmatch(str(name))
-    }
-    time_dims = {
-        dataset.variables[name].dims[0]
-        for name, meant in meanings.items()
-        if meant and meant[0] in ("date", "year") and dataset.variables[name].ndim == 1
-    }
-    return [name for name, data in free.items() if time_dims & set(data.dims)] or list(free)
-
-
-def elevation_variables(dataset: xr.Dataset) -> list[str]:
-    """The variables that are named or marked as elevations; failing those, all that could be."""
-    meanings = {str(name): _meaning(str(name), data) for name, data in dataset.variables.items()}
-    named = [name for name, meant in meanings.items() if meant and meant[0] == "elev_m"]
-    candidates = measurements(dataset)
-    return named or [name for name in candidates if name == "z"] or candidates
-
-
-def choose_value(dataset: xr.Dataset, value: str | None, others: Collection[str] = ()) -> str:
-    """The variable that `value` names, else the one called value, else the only candidate but `others`."""
-    if value is not None:
-        if found := variable_named(dataset, value):
-            return found
-        raise InputError(f"`value=` {value!r} matches no single variable among {listing(dataset.data_vars)}")
-    candidates = measurements(dataset)
-    taken = {variable_named(dataset, name) for name in others}
-    candidates = matching("value", candidates) or [name for name in candidates if name not in taken]
-    if len(candidates) > 1:
-        raise InputError(f"variables {listing(candidates)} could each be the value; choose with `value=`")
-    if not candidates:
-        raise InputError(f"found no values among {listing(dataset.variables)}; name them with `value=`")
-    return candidates[0]

@@ -3,24 +3,27 @@
 import hashlib
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.box import Box
 from tailfield.data.phrases import counted
 from tailfield.data.projection import runs_east, wrap_longitude
+from tailfield.data.sites import DEGREES, Sites, planar_axes, position_name
 from tailfield.data.units import METRES_PER
-from tailfield.io.netcdf.conventions import rotated_pole, standard_name, unrotated
-from tailfield.io.netcdf.opening import Roles, listing, units_of
-from tailfield.io.roles import naming
-from tailfield.io.site_layout import DEGREES, Box, Layout, planar_axes
-from tailfield.io.tables.header import as_text
+from tailfield.io.netcdf.conventions import standard_name, texts
+from tailfield.io.netcdf.map_projections import grid_mapping, true_degrees
+from tailfield.io.netcdf.variables import Roles, listing, units_of
+from tailfield.io.roles import name_column, naming
+from tailfield.io.site_layout import Layout
 from tailfield.io.tables.numbers import MISSING_NUMBERS
-from tailfield.io.tables.tidying import position_name
 
 _MOST_CELLS = 200_000_000
 _GRAVITY = 9.80665
@@ -32,16 +35,24 @@ class Grid:
 
     def __init__(self, roles: Roles, dims: tuple[Any, ...], time_dim: str | None) -> None:
         self.roles, self.dims, self.time_dim = roles, dims, time_dim
-        self.axes, self.x, self.y = DEGREES, xr.Variable((), np.nan), xr.Variable((), np.nan)
+        self.axes = DEGREES
+        self.x = self.y = xr.Variable((), np.nan)
         self.located = False
-        self.pole: dict[str, float] | None = None
+        self.mapping: CRS | None = None
+        """What turns x and y into true degrees, where they are not."""
         for pair in (DEGREES, ("x", "y"), ("X", "Y")):
             x, y = map(self._along if pair[0] == "X" else roles.one, pair)
-            if x and y and (self._find_pole(x, y) or pair[0] != "X"):
-                self.x, self.y, self.located = self._fixed(x), self._fixed(y), True
-                if pair != DEGREES and not self.pole:
-                    self.axes = planar_axes(units_of(self.x), units_of(self.y))
-                break
+            if not (x and y):
+                continue
+            mapping = self._mapping(x, y, named_as_degrees=pair == DEGREES)
+            if mapping is None and pair[0] == "X":
+                continue
+            self.x, self.y = self._fixed(x), self._fixed(y)
+            self.located = True
+            if mapping is None and pair != DEGREES:
+                self.axes = planar_axes(units_of(self.x), units_of(self.y))
+            self.mapping = mapping if mapping is not None and mapping.is_derived else None
+            break
         self.space = dict(self.y.sizes) | dict(self.x.sizes)
         self.ids = self._ids()
         if not self.located:
@@ -57,21 +68,32 @@ class Grid:
             (name for name, data in self.roles.fitting.items() if data.attrs.get("axis") == axis), None
         )
 
-    def _find_pole(self, x: str, y: str) -> bool:
-        """Whether `x` and `y` are the axes of a grid with a rotated pole."""
+    def _mapping(self, x: str, y: str, *, named_as_degrees: bool) -> CRS | None:
+        """The grid mapping, if `x` and `y` are its coordinates. Regridding often leaves an old one behind."""
         data = self.roles.fitting[x]
-        marked = standard_name(data) == "grid_longitude" or x.casefold() == "rlon"
+        rotated = standard_name(data) == "grid_longitude" or x.casefold() == "rlon"
         true = standard_name(data) == "longitude" or units_of(data) == "degrees_east"
-        axes = data.ndim == 1 and data.dims != self.roles.fitting[y].dims
-        # Regridding often leaves the old pole in the file.
-        if marked or (axes and not true and units_of(data) not in ("m", "km")):
-            self.pole = rotated_pole(self.roles.dataset, self.roles.subject)
-        if marked and not self.pole:
+        if true and not rotated:
+            return None
+        mapping = grid_mapping(self.roles.dataset, self.roles.subject)
+        has_pole = mapping is not None and mapping.is_geographic and mapping.is_derived
+        if rotated and not has_pole:
             raise InputError(
                 f"{x!r} and {y!r} are rotated, but nothing gives the pole; "
                 "keep the variable with grid_north_pole_latitude, or add true longitudes and latitudes"
             )
-        return self.pole is not None
+        if mapping is None or rotated:
+            return mapping
+        if mapping.is_projected:
+            return mapping if not named_as_degrees and units_of(data) in METRES_PER else None
+        if units_of(data) in ("m", "km"):
+            return None
+        along_axes = data.ndim == 1 and data.dims != self.roles.fitting[y].dims
+        return (
+            mapping
+            if (along_axes if has_pole else np.abs(self.roles.fitting[y].values).max() <= 90)
+            else None
+        )
 
     def layout(self, box: Box | None, known: dict[str, Layout], notes: list[str]) -> Layout:
         """The sites inside `box`. `known` spares thousands of files on one grid the work of naming them."""
@@ -80,7 +102,18 @@ class Grid:
                 f"the grid has {cells:,} cells, over the limit of {_MOST_CELLS:,}; crop it first"
             )
         height = self.roles.one("elev_m")
-        digest = hashlib.sha256(repr((self.axes, self.space, self.x.dims, height, self.pole)).encode())
+        digest = hashlib.sha256(
+            repr(
+                (
+                    self.axes,
+                    self.space,
+                    self.x.dims,
+                    height,
+                    self.mapping and self.mapping.srs,
+                    units_of(self.x),
+                )
+            ).encode()
+        )
         digest.update(self.x.values.tobytes() + self.y.values.tobytes())
         digest.update(b"" if self.ids is None else repr(self.ids.values.tolist()).encode())
         if (key := digest.hexdigest()) not in known:
@@ -88,66 +121,83 @@ class Grid:
         return known[key]
 
     def coordinates(self) -> tuple[xr.Variable, xr.Variable]:
-        """x and y as they were meant: 254.1 in single precision is −105.9, not −105.899994."""
-        x, y = (
-            np.round((data.astype(str) if data.dtype == np.float32 else data).astype(float), 9)
-            for data in (self.x.values, self.y.values)
-        )
-        if self.pole:
-            x, y = (
-                xr.Variable(data.dims, values).set_dims(self.space).values
-                for data, values in ((self.x, x), (self.y, y))
-            )
-            lon, lat = unrotated(x, y, self.pole)
+        """x and y, in true degrees wherever the file tells how."""
+        x, y = _as_meant(self.x), _as_meant(self.y)
+        if self.mapping is not None:
+            spread = (data.set_dims(self.space).values for data in (x, y))
+            lon, lat = true_degrees(next(spread), next(spread), self.mapping, units_of(self.x))
             return xr.Variable(tuple(self.space), lon), xr.Variable(tuple(self.space), lat)
-        if self.axes == DEGREES:
-            if (np.abs(y) > 90).any() or (np.abs(x) > 720).any():
-                raise InputError(
-                    "a latitude is beyond ±90, or a longitude is not in degrees; "
-                    f"if the variables are swapped or planar, name them with {naming()}"
-                )
-            x = wrap_longitude(x)
-        return xr.Variable(self.x.dims, x), xr.Variable(self.y.dims, y)
+        if self.axes != DEGREES:
+            return x, y
+        if (np.abs(y) > 90).any() or (np.abs(x) > 720).any():
+            raise InputError(
+                "a latitude is beyond ±90, or a longitude is not in degrees; "
+                f"if the variables are swapped or planar, name them with {naming()}"
+            )
+        return xr.Variable(x.dims, wrap_longitude(x.values)), y
 
     def _build(self, key: str, box: Box | None, height: str | None, notes: list[str]) -> Layout:
         x, y = (data.set_dims(self.space).values for data in self.coordinates())
-        kept = np.ones(x.shape, dtype=bool)
-        if self.located and self.ids is None and (lost := np.isnan(x) | np.isnan(y)).any():
-            notes.append(
-                Notice(
-                    "cells_without_position",
-                    f"Left out {counted(int(lost.sum()), 'cell')} without coordinates.",
-                )
-            )
-            kept = ~lost
-        if self.located and box:
-            kept = kept & box.holds(x, y, self.axes)
-        ends = [
+        kept = self._kept(x, y, box, notes)
+        spans = [
             (int(along.min()), int(along.max()) + 1) if len(along) else (0, 0) for along in _indices(kept)
         ]
-        window = {str(dim): slice(*span) for dim, span in zip(self.space, ends, strict=True)}
+        window = {str(dim): slice(*span) for dim, span in zip(self.space, spans, strict=True)}
         inner = np.asarray(kept[tuple(window.values())])
-        cells = np.where(inner, np.cumsum(inner).reshape(inner.shape) - 1, -1)
 
-        places = np.column_stack([x[kept], y[kept], np.full(kept.sum(), np.nan)])
+        coordinates = np.column_stack([x[kept], y[kept]])
+        if self.ids is None:
+            ids = [position_name(*pair) for pair in coordinates.tolist()]
+        else:
+            ids = texts(self.ids.values[kept])
+        if len(set(ids)) < len(ids):
+            raise InputError(
+                f"two cells are both at {Counter(ids).most_common(1)[0][0]}; "
+                f"name their ids with {naming('site')}, or remove one"
+            )
+        east = self.axes == DEGREES and self.mapping is None and runs_east(_as_meant(self.x).values)
+        sites = replace(
+            Sites.unplaced(ids),
+            coordinates=coordinates,
+            axes=self.axes,
+            east=east,
+            mapped=self.mapping is not None,
+        )
         if height and kept.any():
             data = self._first_step(height).isel(window, missing_dims="ignore").compute()
             sizes = dict(zip(window, inner.shape, strict=True))
             if set(data.dims) <= set(sizes):
-                places[:, 2] = metres(data.set_dims(sizes).values[inner], height, units_of(data), notes)
-        if self.ids is None:
-            names = [position_name(*pair) for pair in places[:, :2].tolist()]
-        else:
-            names = texts(self.ids.values[kept])
-        if len(set(names)) < len(names):
-            raise InputError(
-                f"two cells are both at {Counter(names).most_common(1)[0][0]}; "
-                f"name their ids with {naming('site')}, or remove one"
-            )
-        if self.pole:
+                sites = replace(
+                    sites, elevation=metres(data.set_dims(sizes).values[inner], height, units_of(data), notes)
+                )
+        if self.ids is not None and (name := name_column(self.roles.fitting, None)):
+            names = self._first_step(name)
+            if names.dims == self.ids.dims and not names.equals(self.ids):
+                sites = replace(sites, names=np.array(texts(names.values[kept]), dtype=object))
+        return Layout(key, sites, window, np.flatnonzero(inner))
+
+    def _kept(self, x: NDArray[Any], y: NDArray[Any], box: Box | None, notes: list[str]) -> NDArray[np.bool_]:
+        """The cells that have a position inside the box. Also notes how the positions were found."""
+        kept = np.ones(x.shape, dtype=bool)
+        if not self.located:
+            return kept
+        if self.mapping is not None and self.mapping.is_projected:
+            text = "Positions were turned from the file's map projection to longitudes and latitudes."
+            notes.append(Notice("grid_mapping", text))
+        elif self.mapping is not None:
             notes.append(Notice("rotated_pole", "Positions were turned from a rotated pole to true degrees."))
-        east = self.axes == DEGREES and not self.pole and runs_east(self.x.values)
-        return Layout(key, np.array(names, dtype=object), self.axes, places, window, cells, east)
+        elif _in_radians(self.x):
+            notes.append(Notice("units_converted", "Positions were converted from radians to degrees."))
+        if self.ids is None and (lost := np.isnan(x) | np.isnan(y)).any():
+            text = f"Left out {counted(int(lost.sum()), 'cell')} without coordinates."
+            notes.append(Notice("cells_without_position", text))
+            kept = ~lost
+        if box is None:
+            return kept
+        if self.mapping is not None and self.mapping.is_projected and not box.could_be_degrees:
+            x, y = (data.set_dims(self.space).values for data in (self.x, self.y))
+            return kept & box.holds(x, y, geographic=False)
+        return kept & box.holds(x, y, self.axes == DEGREES)
 
     def _first_step(self, name: str) -> xr.Variable:
         data = self.roles.fitting[name]
@@ -175,15 +225,23 @@ class Grid:
         return None
 
 
+def _in_radians(data: xr.Variable) -> bool:
+    return str(units_of(data)).lower() in ("rad", "radian", "radians") and not standard_name(data).startswith(
+        "projection"
+    )
+
+
+def _as_meant(data: xr.Variable) -> xr.Variable:
+    """254.1 in single precision is 254.1, not 254.100006; and radians become degrees."""
+    single = data.dtype == np.float32
+    values = (data.values.astype(str) if single else data.values).astype(float)
+    if _in_radians(data):
+        return xr.Variable(data.dims, np.degrees(values).round(5 if single else 7))
+    return xr.Variable(data.dims, values.round(9))
+
+
 def _indices(kept: NDArray[np.bool_]) -> tuple[NDArray[np.intp], ...]:
     return np.nonzero(kept) if kept.ndim else ()
-
-
-def texts(labels: NDArray[Any]) -> list[str]:
-    return [
-        as_text(label.decode(errors="replace") if isinstance(label, bytes) else label)
-        for label in labels.tolist()
-    ]
 
 
 def metres(heights: NDArray[Any], name: str, units: str | None, notes: list[str]) -> NDArray[np.float64]:

@@ -15,6 +15,7 @@ from tailfield.io.files.archives import check_workbook_size
 from tailfield.io.tables.header import Row, find_header, is_blank
 
 _MOST_PARQUET_CELLS = 300_000_000
+_MOST_SHEET_CELLS = 30_000_000
 
 
 def parquet_frame(data: bytes) -> pd.DataFrame:
@@ -39,6 +40,8 @@ def sheet_rows(data: bytes, sheet: str | None, chosen: Collection[str], notes: l
             titles = [page.title for page in book.worksheets]
             wanted = [page for page in book.worksheets if page.title == sheet or _is_default(page, sheet)]
             filled = {page.title: rows for page in wanted if (rows := _page_rows(page))}
+    except InputError:
+        raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise InputError("this is not a readable xlsx workbook; save it again as xlsx or CSV") from error
     if sheet is not None and sheet not in titles:
@@ -66,10 +69,19 @@ def _is_default(page: Any, sheet: str | None) -> bool:
 
 def _page_rows(page: Any) -> list[Row]:
     page.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
-    rows = [[_shown(cell) for cell in cells] for cells in page.iter_rows()]
-    width = max(map(len, rows), default=0)
-    padded = (cells + [""] * (width - len(cells)) for cells in rows)
-    return [(number, cells) for number, cells in enumerate(padded, 1) if not is_blank(cells)]
+    rows, width = [], 0
+    for number, row in enumerate(page.iter_rows(), 1):
+        # An empty cell that only has a format may lie thousands of columns away.
+        filled = max((place for place, cell in enumerate(row, 1) if cell.value is not None), default=0)
+        if not is_blank(cells := [_shown(cell) for cell in row[:filled]]):
+            rows.append((number, cells))
+            width = max(width, filled)
+        if len(rows) * width > _MOST_SHEET_CELLS:
+            raise InputError(
+                f"sheet {page.title!r} spans over {_MOST_SHEET_CELLS:,} cells, which is the limit; "
+                "delete any stray cells far from the table, or save it as CSV"
+            )
+    return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
 
 def _shown(cell: Any) -> Any:

@@ -12,7 +12,7 @@ from itertools import takewhile
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
-from tailfield.io.tables.header import HEADER_SEARCH_ROWS, Row, find_header, is_blank
+from tailfield.io.tables.header import HEADER_SEARCH_ROWS, Row, find_header, is_blank, long_preamble
 from tailfield.io.tables.providers.recognition import recognise
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -80,7 +80,7 @@ def split_rows(text: str, chosen: Collection[str]) -> tuple[list[Row], str]:
     # StringIO would copy all of a long text.
     lines = io.StringIO(text[:_HEAD_CHARACTERS], newline="").readlines()
     comments = sum(1 for _ in takewhile(lambda line: line.startswith("#"), lines))
-    head = "".join(lines[: comments + 2 * HEADER_SEARCH_ROWS])
+    head = "".join(lines[: max(comments, long_preamble(lines)) + 2 * HEADER_SEARCH_ROWS])
     separator = max(_SEPARATORS, key=lambda candidate: _plausibility(head, candidate, chosen))
     # Each row is a new list, and the collector would walk all of torch again and again to find no cycle.
     collecting = gc.isenabled()

@@ -14,7 +14,17 @@ from tailfield.io.tables.providers.declaration import Flag, Provider, named
 _FLAG_WORDS = {"flag", "flags", "qflag", "qc", "qa", "qcflag", "quality", "qual", "qualifier", "qualifiers"}
 _AFFIXED = re.compile(r"[Qq]_?(.+)|(.+)_(?:[Qq]|ATTRIBUTES|attributes|cd)")
 #: Of the notices that a reader gathers, these are warnings, and the rest are notes.
-_WARNINGS = {"flags_not_applied", "flagged_values_kept", "possible_gap_code", "named_like_minima"}
+_WARNINGS = {
+    "flags_not_applied",
+    "flagged_values_kept",
+    "possible_gap_code",
+    "named_like_minima",
+    "unit_not_stated",
+    "possible_running_totals",
+    "time_steps_differ",
+    "day_start_unused",
+    "elevation_missing",
+}
 
 
 def flag_columns(names: Collection[str]) -> list[str]:

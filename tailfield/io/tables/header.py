@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,10 @@ from tailfield.io.tables.numbers import MISSING_WORDS
 Row = tuple[int, Sequence[Any]]
 
 HEADER_SEARCH_ROWS = 200
+_LONGEST_PREAMBLE = 10_000
+# So many lines in a row that are mostly numbers are taken for the data.
+_DATA_RUN = 4
+_CELLS_LOOKED_AT = 20
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|(19|20)\d\d[01]\d[0-3]\d$")
 _DATA = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/ TZeE]*")
@@ -43,7 +48,28 @@ def is_blank(cells: Sequence[Any]) -> bool:
 
 def find_header(rows: Sequence[Row], chosen: Collection[str]) -> tuple[int, int]:
     """The header's index among non-blank `rows`, and how many of its names are known or `chosen`."""
-    head = [_filled(cells) for _, cells in rows[:HEADER_SEARCH_ROWS]]
+    start, known = _best_header(rows[:HEADER_SEARCH_ROWS], chosen)
+    lines = (",".join(map(str, cells[:_CELLS_LOOKED_AT])) for _, cells in rows)
+    if (skipped := long_preamble(lines)) and not (known >= 2 and len(rows[start][1]) == len(rows[-1][1])):
+        start, known = _best_header(rows[skipped : skipped + HEADER_SEARCH_ROWS], chosen)
+        return skipped + start, known
+    return start, known
+
+
+def long_preamble(lines: Iterable[str]) -> int:
+    """How many lines to pass over, if the data start so far down that the header would be missed."""
+    run = 0
+    for index, line in enumerate(islice(lines, _LONGEST_PREAMBLE)):
+        start = line[:200]
+        numeric = not start.startswith("#") and 4 * sum(map(str.isdigit, start)) > len(start.replace(" ", ""))
+        run = run + 1 if numeric else 0
+        if run == _DATA_RUN:
+            return index - 2 * _DATA_RUN if index > HEADER_SEARCH_ROWS // 2 else 0
+    return 0
+
+
+def _best_header(rows: Sequence[Row], chosen: Collection[str]) -> tuple[int, int]:
+    head = [_filled(cells) for _, cells in rows]
     # A title such as "Year: 2020" may hold a known name, but is much narrower than the table.
     widths = sorted(map(len, head))
     narrowest = min(widths[len(widths) // 2] - 1, 3)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.phrases import listed
 from tailfield.data.units import standard_unit
 from tailfield.io.files.archives import ZIP_START, File, contents
-from tailfield.io.files.kinds import NETCDF_SIGNATURES, kind_of
-from tailfield.io.roles import assign_roles, role_of
+from tailfield.io.files.kinds import GRIB_SIGNATURE, NETCDF_SIGNATURES, kind_of
+from tailfield.io.roles import assign_roles, matching, role_of
 from tailfield.io.tables.angles import points_in
 from tailfield.io.tables.binary import parquet_frame, sheet_rows
+from tailfield.io.tables.dates import CLOCK_TIME
 from tailfield.io.tables.delimited import decode, split_rows
 from tailfield.io.tables.header import Row, as_text, check_names, frame_of, numbered, units_row
 from tailfield.io.tables.providers import recognition
@@ -22,11 +24,16 @@ from tailfield.io.tables.providers.station_lists import entries, station_list, s
 
 _REFUSED_SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel file; save it as xlsx or CSV",
-    b"GRIB": "this is GRIB; fetch the NetCDF edition, or convert it, as with `cdo -f nc4 copy`",
+    GRIB_SIGNATURE: "this is GRIB, but a table is needed here; if it is gzipped, unpack it",
+    b"STN-": "this is GSOD's older fixed-width format, .op; fetch NOAA's CSV edition of it",
     **dict.fromkeys(
         NETCDF_SIGNATURES, "this is NetCDF, but a table is needed here; if it is gzipped, unpack it"
     ),
 }
+_SUMMARY = re.compile(
+    r"((grand|sub)[ -]?)?totals?:?|(sum|summe|gesamt|mean|average|avg|mittel|max|maximum|min|minimum):?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(eq=False)
@@ -70,8 +77,44 @@ def load_cells(
     if not roles.keys() & {"lon", "lat", "x"}:
         _add_positions(cells, source, roles, notes)
         roles = assign_roles(list(cells.frame.columns), columns)
-    cells.roles = roles
+    cells.roles = roles | _clock_column(cells.frame, roles)
+    cells.frame = _without_summaries(cells.frame, roles, notes)
     return cells
+
+
+def _clock_column(frame: pd.DataFrame, roles: dict[str, str]) -> dict[str, str]:
+    """The role hour for a column `time` that holds clock times, beside the dates."""
+    in_parts = {"year", "month", "day"} <= roles.keys()
+    for name in matching("time", frame.columns) if "hour" not in roles else ():
+        beside_dates = in_parts or roles.get("date") != name
+        if beside_dates and all(CLOCK_TIME.fullmatch(as_text(cell)) for cell in frame[name].unique()):
+            return {"hour": name}
+    return {}
+
+
+def _without_summaries(frame: pd.DataFrame, roles: dict[str, str], notes: list[str]) -> pd.DataFrame:
+    """Without rows that have a word such as "Total" in place of a time, or that end the table with one."""
+
+    def is_summary(cell: object) -> bool:
+        return isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) is not None
+
+    rows = set()
+    for column in {roles[role] for role in ("year", "date") if role in roles}:
+        if frame[column].dtype.kind == "O" and (words := list(filter(is_summary, frame[column].unique()))):
+            rows.update(frame.index[frame[column].isin(words)])
+    # A station may be called Max, but then it has a time and a position.
+    keys = [roles[role] for role in ("year", "date", "lon", "x") if role in roles]
+    for row in frame.index[:0:-1]:
+        texts = frame.loc[row].map(as_text)
+        label = next((text for text in texts if text), "")
+        unplaced = (texts[keys] == "").any() if keys else label.casefold() != "max"
+        if row not in rows and not (is_summary(label) and (unplaced or "total" in label.casefold())):
+            break
+        rows.add(row)
+    if not rows:
+        return frame
+    notes.append(Notice("rows_skipped", f"Skipped as a total or an average: row {listed(sorted(rows))}."))
+    return frame.drop(index=list(rows))
 
 
 def _of_file(

@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import filterfalse, islice
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,9 @@ class Table:
     notes: list[str]
     provider: Provider | None = None
     units: dict[str, str] = field(default_factory=dict)
+    in_tenths: bool = False
+    """Whether another file of the same download has shown that its whole numbers are tenths."""
+    _clock_cache: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     _distinct_cache: dict[str, tuple[np.ndarray, list[Any]]] = field(default_factory=dict, repr=False)
 
     def error(self, message: str, row: int | None = None) -> InputError:
@@ -68,12 +71,24 @@ class Table:
         if message not in self.notes:
             self.notes.append(message)
 
+    def require(self, present: pd.Series, what: str) -> None:
+        if not present.all():
+            raise self.error(f"it has no {what}; fill that in, or remove the row", present.idxmin())
+
+    def labels(self, role: str) -> pd.Series:
+        """The text of the column with this role, which no row may lack."""
+        labels = self.text(self.roles[role])
+        self.require(labels != "", role)
+        return labels
+
     def attributed_notes(self) -> list[Notice]:
         """The notes with this table's name, for when several tables are read."""
         return [Notice.of(note).prefixed(f"In {self.name}: ") for note in self.notes]
 
     def rows(self, kept: np.ndarray) -> "Table":
-        return replace(self, cells=self.cells[kept], notes=list(self.notes), _distinct_cache={})
+        return replace(
+            self, cells=self.cells[kept], notes=list(self.notes), _distinct_cache={}, _clock_cache={}
+        )
 
     def column(self, wanted: str, option: str) -> str:
         """The column that a user means by `wanted`, given to `option`, as messages spell that."""
@@ -92,9 +107,13 @@ class Table:
             free += [
                 name for name in self.cells if name in ("x", "y", "Y") and name not in self.roles.values()
             ]
-        free = [name for name in free if name not in self._declared and not is_row_names(name)]
+        free = [name for name in free if not self.is_bookkeeping(name) and not is_row_names(name)]
         numeric = list(filter(self.is_numeric, free))
         return [name for name in numeric if name not in self._unknown_flags] or numeric
+
+    def is_bookkeeping(self, column: str) -> bool:
+        """Whether the provider explains the column as a flag, or as anything else but values."""
+        return column in self._declared
 
     def is_numeric(self, column: str) -> bool:
         present = list(islice(filterfalse(self._gap_test(column), self._distinct(column)[1]), 1000))
@@ -121,7 +140,8 @@ class Table:
         `qualified`, bounds and historic floods are read too, and `qualifiers_of` tells which they are.
         """
         codes, cells = self._distinct(column)
-        values, variable = self._stored_numbers(column, qualified), self._variable(column)
+        values = self._stored_numbers(column, qualified)
+        variable = self.variable(column)
         if sentinels:
             values[is_code(values, [*self._sentinels, *(variable.gaps if variable else ())])] = np.nan
         counts = np.bincount(codes, minlength=len(cells))
@@ -169,7 +189,8 @@ class Table:
         return np.array(self._parse(column, parse, f"a number; {remedy}"), dtype=float)
 
     def _note_traces(self, column: str) -> None:
-        self.note(Notice("traces", f"Traces in column {column!r} were read as 0."))
+        what = self.provider.zeros_are if self.provider else "Traces"
+        self.note(Notice("traces", f"{what} in column {column!r} were read as 0."))
 
     def _screened(self, values: pd.Series, alone: bool, qualified: bool) -> pd.Series:
         """Measurements without what flags reject, or what is plainly a code."""
@@ -189,7 +210,21 @@ class Table:
         return values
 
     def dates(self, column: str) -> pd.Series:
-        """Dates with their clock times, NaT where missing."""
+        """Dates with their clock times as written, NaT where missing."""
+        return self.clock(column)["date"].rename(column)
+
+    def clock(self, column: str) -> pd.DataFrame:
+        """The `date` in each row, and its `offset` from UTC in seconds; NaN where it states none."""
+        if column not in self._clock_cache:
+            self._clock_cache[column] = self._parse_clock(column)
+        return self._clock_cache[column]
+
+    def _parse_clock(self, column: str) -> pd.DataFrame:
+        typed = self.cells[column]
+        if pd.api.types.is_datetime64_any_dtype(typed):
+            written = typed.dt.tz_localize(None)
+            offsets = (written - typed.dt.tz_convert(None)).dt.total_seconds() if typed.dt.tz else np.nan
+            return pd.DataFrame({"date": written.astype("datetime64[us]"), "offset": offsets})
         codes, cells = self._distinct(column)
         order = self.options.get("date_order") or dates.evident_order(cells)
         if order is None and (unclear := dates.two_way_dates(cells)):
@@ -198,27 +233,47 @@ class Table:
                 unclear[0],
                 "could be day or month first; pass `date_order='dmy'` or `date_order='mdy'`",
             )
+        if count := dates.time_count(list(filterfalse(self._gap_test(column), cells))):
+            self.note(Notice("dates_from_numbers", f"Column {column!r} was read as {count.name}."))
+        parse = count.date if count else partial(dates.parse_date, order=order or "dmy")
         expected = f"a date{f' in the order {order}' if order else ''}; write it as in 2020-07-31"
-        parsed = self._parse(column, lambda cell: dates.parse_date(cell, order or "dmy"), expected)
-        return self._spread(column, pd.DatetimeIndex(parsed, dtype="datetime64[us]").to_numpy(), codes)
+        parsed = self._parse(column, parse, expected)
+        written = pd.DatetimeIndex(
+            [time and time.replace(tzinfo=None) for time in parsed], dtype="datetime64[us]"
+        )
+        offsets = np.array(
+            [time.utcoffset().total_seconds() if time and time.tzinfo else np.nan for time in parsed]
+        )
+        return pd.DataFrame({"date": written.to_numpy()[codes], "offset": offsets[codes]}, self.cells.index)
 
     def unit(self, column: str) -> str | None:
         """The unit in a column's name, such as '°C' for `tmax_c` or `Tmax (degC)`."""
-        variable = self._variable(column)
+        variable = self.variable(column)
         return (variable and variable.unit) or split_unit(column)[1] or self.units.get(column)
 
-    def _variable(self, column: str) -> Variable | None:
+    def variable(self, column: str) -> Variable | None:
         """The provider's account of a column, unless its values show that it is in another unit."""
         variable = self.provider.variable(column) if self.provider else None
         if variable and variable.per:
-            parsed = (
-                numbers.parse_number(cell, mark) for cell in self._distinct(column)[1] for mark in _MARKS
-            )
-            found = np.array([number for number in parsed if number is not None])
-            found = found[~is_code(found, self._sentinels)]
-            if (found % 1).any() or np.abs(found).max(initial=0) < variable.beyond:
+            converted = (self._plain_numbers(column) % 1).any()
+            if converted or (variable.beyond and not (self.in_tenths or self.shows_tenths())):
                 return None
         return variable
+
+    def shows_tenths(self) -> bool:
+        """Where a provider's files differ, whether some value is too large for anything but tenths."""
+        for column in self.cells:
+            variable = self.provider.variable(column) if self.provider else None
+            if variable and variable.beyond:
+                found = self._plain_numbers(column)
+                if not (found % 1).any() and np.abs(found).max(initial=0) >= variable.beyond:
+                    return True
+        return False
+
+    def _plain_numbers(self, column: str) -> np.ndarray:
+        parsed = (numbers.parse_number(cell, mark) for cell in self._distinct(column)[1] for mark in _MARKS)
+        found = np.array([number for number in parsed if number is not None])
+        return found[~is_code(found, self._sentinels)]
 
     @cached_property
     def _declared(self) -> set[str]:
@@ -264,7 +319,10 @@ class Table:
 
     def _special_words(self, column: str) -> tuple[re.Pattern[str] | None, re.Pattern[str] | None]:
         """Patterns for a gap and for a trace: the provider's, or those that rain gauges have everywhere."""
-        gap, trace = ("M", "[Tt](?:[Rr](?:ace)?)?") if _PRECIPITATION.search(column) else (None, None)
+        # S and A are the marks of US gauges for a day whose amount is in a later total, and for that total.
+        gap, trace = (
+            (r"M|S|[\d.]+A|TA", "[Tt](?:[Rr](?:ace)?)?") if _PRECIPITATION.search(column) else (None, None)
+        )
         if self.provider:
             gap, trace = self.provider.gap_words or gap, self.provider.trace_words or trace
         return re.compile(gap) if gap else None, re.compile(trace) if trace else None
@@ -319,6 +377,16 @@ def read_table(source: Source | Member, **options: Unpack[TableOptions]) -> Tabl
     return Table(name, cells.frame, cells.roles, cells.separator, options, notes, cells.provider, cells.units)
 
 
+def table_options(options: Mapping[str, Any]) -> TableOptions:
+    """Those of `options` that concern a table."""
+    return cast(TableOptions, {key: options[key] for key in TableOptions.__annotations__ if key in options})
+
+
+def read_side_table(source: Source, options: Mapping[str, Any]) -> Table:
+    """A table that goes with the data, such as one of sites. `sheet=` concerns the data alone."""
+    return read_table(source, **(table_options(options) | {"sheet": None}))
+
+
 def _only_file(path: Path) -> Path | Member:
     members = unzipped(path)
     if members is not None and len(members) != 1:
@@ -327,8 +395,8 @@ def _only_file(path: Path) -> Path | Member:
     return members[0] if members else path
 
 
-def check_options(options: TableOptions) -> None:
-    if unknown := options.keys() - TableOptions.__annotations__.keys():
+def check_options(options: Mapping[str, Any], known: type = TableOptions) -> None:
+    if unknown := options.keys() - known.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {listed(sorted(unknown))}")
     if isinstance(options.get("missing"), str | int | float):
         raise TypeError("missing takes a list of codes")

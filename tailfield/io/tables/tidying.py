@@ -6,11 +6,11 @@ import pandas as pd
 
 from lrsm.support.notices import Notice
 from tailfield.data.projection import runs_east, wrap_longitude
-from tailfield.data.seasons import month_number
+from tailfield.data.sites import position_name
 from tailfield.data.units import METRES_PER
 from tailfield.io.roles import naming
-from tailfield.io.tables.header import as_text
 from tailfield.io.tables.table import Table
+from tailfield.io.tables.times import times
 
 
 def tidy(table: Table, values: Iterable[str] | None = None) -> pd.DataFrame:
@@ -40,11 +40,6 @@ def counts_east(table: Table) -> bool:
     return "lon" in axes_of(table) and runs_east(table.numbers(table.roles["lon"], sentinels=False))
 
 
-def position_name(x: float, y: float) -> str:
-    """The id of a site that has none."""
-    return f"({x + 0.0}, {y + 0.0})"  # −0.0 + 0.0 is 0.0
-
-
 def places(table: Table) -> pd.DataFrame:
     """Site, coordinates and elevation, row by row. Without ids, a site is named after its coordinates."""
     axes = axes_of(table)
@@ -59,90 +54,16 @@ def places(table: Table) -> pd.DataFrame:
             )
         frame["lon"] = wrap_longitude(frame["lon"])
     if "site" in table.roles:
-        frame.insert(0, "site", _labels(table, "site"))
+        frame.insert(0, "site", table.labels("site"))
     elif axes:
         for axis in axes:
-            require(table, frame[axis].notna(), axis)
+            table.require(frame[axis].notna(), axis)
         pairs = list(zip(frame[axes[0]].tolist(), frame[axes[1]].tolist(), strict=True))
         names = {pair: position_name(*pair) for pair in set(pairs)}
         frame.insert(0, "site", [names[pair] for pair in pairs])
     if "elev_m" in table.roles:
         frame["elev_m"] = _metres(table, table.roles["elev_m"])
     return frame
-
-
-def times(table: Table, *, dated: bool = True) -> pd.DataFrame:
-    """Season, year and date, row by row. With `dated` off, dates are read only for want of years."""
-    roles = table.roles
-    frame = pd.DataFrame(index=table.cells.index)
-    if "season" in roles:
-        frame["season"] = _labels(table, "season")
-    if "year" in roles:
-        frame["year"] = _whole_numbers(table, "year")
-        if not dated:
-            return frame
-    if {"year", "month", "day"} <= roles.keys():
-        parts = pd.DataFrame({part: _whole_numbers(table, part) for part in ("year", "month", "day")})
-        frame["date"] = pd.to_datetime(parts, errors="coerce")
-        require(table, frame["date"].notna(), "real date")
-    elif "year" in roles and "date" not in roles and (counter := _day_counter(table)):
-        days = _whole_numbers(table, counter)
-        starts = pd.to_datetime(pd.DataFrame({"year": frame["year"], "month": 1, "day": 1}), errors="coerce")
-        frame["date"] = starts + pd.to_timedelta(days.clip(0, 367) - 1, unit="D")
-        require(table, frame["date"].dt.year == frame["year"], "real day of the year")
-    elif "date" in roles and _counts_years(table):
-        # A column called `time` or `date` often just counts years.
-        frame["year"] = frame.get("year", _whole_numbers(table, "date"))
-    elif "date" in roles:
-        frame["date"] = table.dates(roles["date"])
-        if "year" not in roles:
-            require(table, frame["date"].notna(), "date")
-    if "date" in frame and "hour" in roles:
-        frame["date"] = frame["date"].dt.normalize() + _clock_times(table)
-    return frame
-
-
-def _counts_years(table: Table) -> bool:
-    texts = map(as_text, table.cells[table.roles["date"]])
-    return all(text.isdecimal() and len(text) <= 4 for text in texts)
-
-
-def _day_counter(table: Table) -> str | None:
-    """The role of the column that counts the days of the year, if there is one."""
-    if "day_of_year" in table.roles:
-        return "day_of_year"
-    day = table.roles.get("day")
-    return "day" if day and table.is_numeric(day) and table.numbers(day).max() > 31 else None
-
-
-def _clock_times(table: Table) -> pd.Series:
-    """The time since midnight in the hour column, written as 14 or 14:30; 0 where it is empty."""
-    text = table.text(table.roles["hour"]).replace("", "0")
-    parts = text.str.extract(r"^([01]?\d|2[0-4])(?::([0-5]\d)(?::[0-5]\d)?)?$").astype(float)
-    require(table, parts[0].notna(), "hour such as 14 or 14:30")
-    return pd.to_timedelta(60 * parts[0] + parts[1].fillna(0), unit="min")
-
-
-def require(table: Table, present: pd.Series, what: str) -> None:
-    if not present.all():
-        raise table.error(f"it has no {what}; fill that in, or remove the row", present.idxmin())
-
-
-def _labels(table: Table, role: str) -> pd.Series:
-    labels = table.text(table.roles[role])
-    require(table, labels != "", role)
-    return labels
-
-
-def _whole_numbers(table: Table, role: str) -> pd.Series:
-    if role == "month" and not table.is_numeric(table.roles[role]):
-        values = table.text(table.roles[role]).map(month_number).astype(float)
-    else:
-        values = table.numbers(table.roles[role])
-    require(table, values.notna(), role)
-    if (wrong := (values % 1 != 0) | (values.abs() > 1e9)).any():
-        raise table.error(f"{values[wrong].iloc[0]:g} is not a {role}; use whole numbers", wrong.idxmax())
-    return values.astype("int64")
 
 
 def _check_degrees(table: Table, frame: pd.DataFrame) -> None:

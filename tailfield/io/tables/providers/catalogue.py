@@ -1,5 +1,6 @@
 """The providers that are recognised. The first that fits a file is taken."""
 
+import math
 from dataclasses import replace
 
 from tailfield.io.tables.providers.declaration import (
@@ -34,7 +35,8 @@ GSOD = Provider(
         Variable("TEMP|DEWP|MAX|MIN", "°F", gaps=(9999.9,)),
         Variable("PRCP", "in", gaps=(99.99,)),
         Variable("SNDP", "in", gaps=(999.9,)),
-        Variable("WDSP|MXSPD|GUST", "knots", gaps=(999.9,)),
+        Variable("WDSP|MXSPD", "knots", gaps=(999.9,)),
+        Variable("GUST", "knots", gaps=(999.9,), occasional=True),
         Variable("VISIB", "miles", gaps=(999.9,)),
         Variable("SLP", "hPa", gaps=(9999.9,)),
         Variable("STP", gaps=(999.9, 9999.9)),
@@ -43,12 +45,24 @@ GSOD = Provider(
     bookkeeping="FRSHTT",
 )
 
+# Its attributes start with a count of missing days, where GHCN-Daily's have a quality flag.
+GSOM = Provider(
+    "NOAA's Global Summary of the Month or Year, in the units that were ordered",
+    columns=("STATION", "DATE", "EM(XT|NT|XP|SD|SN)|T(MAX|MIN|AVG)|PRCP|SNOW"),
+    evidence=rf"(?m)(^|,)(GHCND:)?{_GHCN_ID},(.*,)?[12]\d{{3}}-\d\d(,|$)|^STATION,.*,EM(XT|NT|XP)(,|$)",
+    bookkeeping=".*_ATTRIBUTES",
+    beside=_GHCN_LIST,
+)
+
 # An order is in metric or US units, as its user chose, and the file does not say which.
 GHCN_ORDER = Provider(
     "GHCN-Daily from Climate Data Online, in the units that were ordered",
     columns=("STATION", "DATE", "(TM(AX|IN)|TAVG|PRCP|SNOW|SNWD)(_ATTRIBUTES)?"),
     evidence=rf"(?m)(^|,)(GHCND:)?{_GHCN_ID}(,|$)",
-    variables=(Variable("TM(AX|IN)|TAVG", "°C", per=10, beyond=150),),
+    variables=(
+        Variable("TM(AX|IN)|TAVG", "°C", per=10, beyond=150),
+        Variable("PRCP", "mm", per=10, beyond=math.inf),
+    ),
     flags=(Flag("{}_ATTRIBUTES", r"[^,]*,\s*[A-Z].*", _FAILED),),
     beside=_GHCN_LIST,
 )
@@ -88,8 +102,9 @@ USGS = Provider(
     variables=(Variable("peak_va|00060(_00003)?", "ft³/s"), Variable("alt_va|(ag_)?gage_ht|00065.*", "ft")),
     flags=(Flag("{}_cd", r"P\b.*", "that are provisional", kept=True),),
     bookkeeping=r".*_cd|peak_tm|ag_tm|year_last_pk",
-    gap_words=r"Ice|Eqp|Ssn|Dis|Bkw|Mnt|Rat|Fld|Dry|Pr|Tst|\*\*\*",
-    trace_words="ZFL",
+    gap_words=r"(?i)Ice|Eqp|Ssn|Dis|Bkw|Mnt|Rat|Fld|Pr|Pmp|Tst|Nd|\*\*\*",
+    trace_words="(?i)Dry|ZFl",
+    zeros_are="The words for a dry river",
 )
 
 USGS_PEAKS = replace(
@@ -130,17 +145,18 @@ ECAD = Provider(
 
 DWD = Provider(
     "DWD's Climate Data Center",
-    columns=("STATIONS_ID", "MESS_DATUM"),
-    roles={"site": "STATIONS_ID", "date": "MESS_DATUM"},
-    repairs=(("MESS_DATUM", r"^(\d{8})(\d\d(?:\d\d)?)$", r"\1T\2"),),
+    columns=("STATIONS_ID", "MESS_DATUM(_BEGINN)?"),
+    roles={"site": "STATIONS_ID", "date": "MESS_DATUM(_BEGINN)?"},
+    repairs=(("MESS_DATUM", r"^(\d{8})(\d\d):?(\d\d)?$", r"\1T\2\3"),),
     variables=(
-        Variable("T[XNMG]K|TT_TU|T[TXN]_10", "°C"),
-        Variable("RSK|RS|R1|RWS_10", "mm"),
-        Variable("FX|FM|F|FX_10|FX_911", "m/s"),
+        Variable("T[XNMG]K|TT_TU|T[TXN]_10|M[XO]_T[TXN]|LUFTTEMPERATUR(_M(AX|IN)IMUM)?", "°C"),
+        Variable("RSK|RS|R1|RWS_10|MO_RR|MX_RS|NIEDERSCHLAGSHOEHE", "mm", closing=True),
+        Variable("F[DG]_LBERG|ATMO_LBERG", "J/cm²", closing=True),
+        Variable("FX|FM|F|FX_10|FX_911|MX_FX|WINDSPITZE_MAXIMUM", "m/s"),
         Variable("SHK?_TAG", "cm"),
     ),
     # QN says which checks a record has been through, and not whether a value failed.
-    bookkeeping=r"QN(_\d+)?|eor",
+    bookkeeping=r"QN(_\d+)?|QUALITAETS_NIVEAU|MESS_DATUM_(ENDE|WOZ)|eor",
     beside=(r"produkt_.*_(\d{5})\.txt", r"Metadaten_Geographie_\1.txt"),
 )
 
@@ -156,8 +172,11 @@ KNMI = Provider(
         Variable("F[GHFX]|FH[XN]|FXX|FHVEC", "m/s", per=10),
         Variable("P[GXN]?", "hPa", per=10),
         Variable("SQ|DR", "h", per=10, trace=-1),
+        # 997 is a broken cover of under 1 cm, 998 a deeper broken one, and 999 snow dunes.
+        Variable("SX", "cm", gaps=(998, 999), trace=997),
     ),
-    position=rf"(?m)^#?\s*(?P<site>\d+):?\s+{_LON}\s+{_LAT}\s+{_HEIGHT}",
+    closing=True,
+    position=rf"(?m)^#?\s*(?P<site>\d+):?\s+{_LON}\s+{_LAT}\s+{_HEIGHT}(?: +(?P<name>.+))?",
 )
 
 CANADA = Provider(
@@ -165,13 +184,28 @@ CANADA = Provider(
     columns=(r"Date/Time( \(\w+\))?", "Year", "Month", "Day", "Climate ID|.* Flag"),
     roles={"site": "Climate ID", "hour": r"Time( \(\w+\))?"},
     flags=(
-        Flag("{} Flag", "A|F", _ACCUMULATED),
-        Flag("{} Flag", "C|L|M|N|Y", "flagged as uncertain or missing"),
+        Flag("{}[ _]Flag", "A|F", _ACCUMULATED),
+        Flag("{}[ _]Flag", "C|L|M|N|Y", "flagged as uncertain or missing"),
+        Flag("{}[ _]Flag", r"\^", "based on incomplete data"),
     ),
     bookkeeping="Data Quality|Flag",
     trace_words=r"<\d+",  # A gust too weak to report.
     station=r"Climate Identifier (\w+)",
     position=rf"Latitude {_LAT}\s+Longitude {_LON}(?:\s+Elevation {_HEIGHT})?",
+)
+
+CANADA_API = replace(
+    CANADA,
+    name="Environment Canada's GeoMet",
+    columns=("CLIMATE_IDENTIFIER", "LOCAL_DATE"),
+    roles={"site": "CLIMATE_IDENTIFIER", "date": "LOCAL_DATE", "lon": "x", "lat": "y"},
+    variables=(
+        Variable("(MAX|MIN|MEAN)_TEMPERATURE|TEMP", "°C"),
+        Variable("TOTAL_(PRECIPITATION|RAIN)|PRECIP_AMOUNT", "mm"),
+        Variable("TOTAL_SNOW|SNOW_ON_GROUND", "cm"),
+        Variable("SPEED_MAX_GUST|WIND_SPEED", "km/h"),
+    ),
+    bookkeeping="(LOCAL|UTC)_(YEAR|MONTH|DAY|HOUR)|UTC_DATE|STN_ID",
 )
 
 _BOM_DAYS = r"Period over which .*|Days of accumulation .*"
@@ -219,15 +253,42 @@ OPEN_METEO = Provider(
     "Open-Meteo",
     columns=("time",),
     evidence="(?i)latitude,longitude,elevation,utc_offset_seconds",
-    position=rf"(?m)^(?:(?P<site>\d+) )?{_LAT} {_LON} (?:{_HEIGHT}|NaN) -?\d+ [A-Za-z]",
+    position=rf"(?m)^(?:(?P<site>\d+) )?{_LAT} {_LON} (?:{_HEIGHT}|NaN) (?P<utc_offset>-?\d+) [A-Za-z]",
+    variables=(Variable(r"(precipitation|rain|showers|snowfall|wind_?gusts_10m)( \(.*\))?", closing=True),),
     position_key="location_id",
     bookkeeping="location_id",
 )
 
 EARTH_ENGINE = Provider(
     "Google Earth Engine",
-    columns=("system:index", r"\.geo"),
-    bookkeeping="system:.*",
+    columns=("system:index",),
+    bookkeeping=r"system:.*|\.geo|image_?ID",
+)
+
+ASOS = Provider(
+    "Iowa Environmental Mesonet's ASOS archive",
+    columns=("station", r"valid(\(.*\))?", "tmp[fc]|dwp[fc]|sknt|gust|p01[im]"),
+    roles={"date": r"valid(\(.*\))?"},
+    variables=(
+        Variable("tmpf|dwpf", "°F"),
+        Variable("tmpc|dwpc", "°C"),
+        Variable("sknt", "knots"),
+        Variable("gust|peak_wind_gust", "knots", occasional=True),
+        Variable("p01i", "in"),
+        Variable("p01m", "mm"),
+    ),
+    gap_words="M",
+    trace_words="T",
+)
+
+GESLA = Provider(
+    "GESLA",
+    columns=(),
+    evidence=rf"^\d{{4}}/\d\d/\d\d,\d\d:\d\d:\d\d,{NUMBER},[0-5],[01]$",
+    header=("date", "hour", "sea_level", "qc_flag", "use_flag"),
+    variables=(Variable("sea_level", "m", gaps=(-99.9999,)),),
+    flags=(Flag("use_flag", "0", "that are marked as not to be used"), Flag("qc_flag", "[345]", _FAILED)),
+    position=rf"(?s)(?:SITE NAME (?P<name>[^\n]+).*?)?# LATITUDE {_LAT}\s+# LONGITUDE {_LON}",
 )
 
 # It has no header and nothing else to go by, so the user must name the columns of the date.
@@ -240,6 +301,7 @@ CLIMDEX = Provider(
 
 PROVIDERS = (
     GSOD,
+    GSOM,
     GHCN_CSV,
     GHCN_ORDER,
     GHCN_BY_STATION,
@@ -250,17 +312,21 @@ PROVIDERS = (
     DWD,
     KNMI,
     CANADA,
+    CANADA_API,
     BOM,
     ACIS,
     DAYMET,
     POWER,
     OPEN_METEO,
     EARTH_ENGINE,
+    ASOS,
+    GESLA,
     CLIMDEX,
 )
 
 _GHCN_STATION = (
     rf"(?P<site>{_GHCN_ID}) +(?P<lat>-?\d+\.\d{{4}}) +(?P<lon>-?\d+\.\d{{4}}) +(?P<elev_m>-?\d+\.\d)(?!\S)"
+    r"(?: .. (?P<name>.{1,30}))?"
 )
 _DMS = r"[-+]?\d+:\d\d:\d\d"
 _BOM_NOTE = (
@@ -271,7 +337,7 @@ STATION_LISTS = (
     StationList(rf"\A\s*{_GHCN_STATION}", rf"(?m)^ *{_GHCN_STATION}", strict=True),
     StationList(
         r"(?m)^STAID, *STANAME *,CN, *LAT, *LON, *HGHT",
-        rf"(?m)^ *(?P<site>\d+),.*, *(?P<lat>{_DMS}), *(?P<lon>{_DMS}), *(?P<elev_m>-?\d*)",
+        rf"(?m)^ *(?P<site>\d+),(?P<name>.*),.*, *(?P<lat>{_DMS}), *(?P<lon>{_DMS}), *(?P<elev_m>-?\d*)",
     ),
     # A station that moved has a line for each place, and the last is its latest.
     StationList(

@@ -29,6 +29,10 @@ class Variable:
     gaps: tuple[float, ...] = ()
     trace: float | None = None
     """The stored number that means an amount too small to measure."""
+    closing: bool = False
+    """Whether a step shorter than a day is stamped at its end."""
+    occasional: bool = False
+    """Whether a value is reported only when it occurs, as a gust is. A row without one is then no gap."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Flag:
 
 @dataclass(frozen=True)
 class StationList:
-    """A list of stations that is no regular table. `entry` has the groups site, lon, lat and elev_m."""
+    """A list of stations that is no table. `entry` has the groups site, lon, lat, elev_m and perhaps name."""
 
     marker: str
     """Found in the first 4,000 characters of such a file."""
@@ -77,6 +81,9 @@ class Provider:
     """Columns that are neither values nor flags to apply."""
     gap_words: str | None = None
     trace_words: str | None = None
+    """Words that are read as 0."""
+    zeros_are: str = "Traces"
+    """What a note calls those words."""
     repairs: tuple[tuple[str, str, str], ...] = ()
     """A column, and a pattern in its cells with its replacement."""
     skip: str | None = None
@@ -84,7 +91,7 @@ class Provider:
     stacked: tuple[str, ...] = ()
     """With a row for each variable: the columns of the site, the date, its name, its value and its flag."""
     position: str | None = None
-    """Above the header, with cells joined by spaces. The groups are lon, lat, and any of elev_m and site."""
+    """Above the header, with cells joined by spaces. Groups: lon, lat; elev_m, site, name, utc_offset."""
     position_key: str | None = None
     """The column that the group site of `position` refers to, where that is not the column of sites."""
     station: str | None = None
@@ -93,6 +100,8 @@ class Provider:
     """From the file's name to that of a list of stations in its folder: a pattern and its replacement."""
     value: str | None = None
     """The column to read unless another is asked for."""
+    closing: bool = False
+    """Whether every step shorter than a day is stamped at its end."""
     year: str | None = None
     """For a table of yearly maxima with dates: the months of that year."""
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.repeats import without_repeats
 from tailfield.io.tables.header import Row, as_text
 from tailfield.io.tables.providers.catalogue import PROVIDERS
 from tailfield.io.tables.providers.declaration import Provider, named
@@ -36,7 +37,12 @@ def recognise(rows: Sequence[Row]) -> Match | None:
             first = (
                 provider.header
                 and len(cells) >= 4
-                and (index == 0 or len(rows[index - 1][1]) < 4 or not rows[index - 1][1][3])
+                and (
+                    index == 0
+                    or len(rows[index - 1][1]) < 4
+                    or not rows[index - 1][1][3]
+                    or lines[-2].startswith("#")
+                )
             )
             if first and re.search(provider.evidence, lines[-1]):
                 return Match(provider, index)
@@ -112,9 +118,7 @@ def _unstacked(cells: pd.DataFrame, provider: Provider) -> pd.DataFrame:
     """A row for each site and date, under the number of the first row that gives them."""
     *keys, name, value, flag = (named(pattern, cells.columns)[0] for pattern in provider.stacked)
     rows = cells[[*keys, name, value, flag]].assign(**{key: _trimmed(cells[key]) for key in (*keys, name)})
-    rows = rows.drop_duplicates()
-    if (again := rows.duplicated([*keys, name])).any():
-        raise InputError(f"row {again.idxmax()} gives a day's value again, but differently; keep one of them")
+    rows = without_repeats(rows, [*keys, name], _given_again, [])
     numbers = (
         pd.Series(rows.index, rows.index)
         .groupby([rows[key] for key in keys], dropna=False)
@@ -128,6 +132,10 @@ def _unstacked(cells: pd.DataFrame, provider: Provider) -> pd.DataFrame:
     return pd.concat([wide, pd.DataFrame(parts, wide.index)], axis=1)
 
 
+def _given_again(clash: pd.DataFrame) -> InputError:
+    return InputError(f"row {clash.index[1]} gives a day's value again, but differently; keep one of them")
+
+
 def _trimmed(cells: pd.Series) -> pd.Series:
     return cells.map({cell: as_text(cell) for cell in cells.unique()})
 
@@ -135,7 +143,7 @@ def _trimmed(cells: pd.Series) -> pd.Series:
 def located(
     cells: pd.DataFrame, places: pd.DataFrame, key: str | None, source: str, notes: list[str]
 ) -> pd.DataFrame:
-    """With the lon, lat and elev_m of `places`, if it has every row's `key`, or one place for all."""
+    """With the columns of `places`, if it has every row's `key`, or one place for all."""
     if key is None or (places["site"] == "").all():
         index = [0] * len(cells) if len(places) == 1 else [-1]
     else:
@@ -145,5 +153,9 @@ def located(
         index = places.index.get_indexer([as_text(site).lstrip("0") for site in ids])[codes].tolist()
     if -1 in index:
         return cells
+    # Under this heading, a name is not taken for the site's id.
+    places = places.rename(columns={"name": "station_nm"})
     notes.append(Notice("position_source", f"Positions come from {source}."))
-    return cells.assign(**{name: places[name].to_numpy()[index] for name in ("lon", "lat", "elev_m")})
+    return cells.assign(
+        **{name: places[name].to_numpy()[index] for name in places if name != "site" and name not in cells}
+    )

@@ -10,17 +10,18 @@ from tailfield.io.files.archives import File, Member, contents, neighbour
 from tailfield.io.tables.delimited import decode
 from tailfield.io.tables.providers.catalogue import STATION_LISTS
 
-_COLUMNS = ["site", "lat", "lon", "elev_m"]
+_COLUMNS = ["site", "lat", "lon", "elev_m", "name", "utc_offset"]
 
 
 def entries(pattern: str, text: str) -> pd.DataFrame:
-    """Site, lat, lon and elev_m as text, by line number. Of several entries for a site, the last counts."""
+    """The groups of `pattern` as text, by line number. Of several entries for a site, the last counts."""
     rows, line, counted_to = {}, 1, 0
     for match in re.finditer(pattern, text):
         line += text.count("\n", counted_to, match.start())
         counted_to = match.start()
         rows[line] = match.groupdict()
     frame = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS, dtype=object)
+    frame = frame.drop(columns=[name for name in _COLUMNS[4:] if frame[name].isna().all()])
     return frame.where(frame.notna(), "").drop_duplicates("site", keep="last")
 
 
