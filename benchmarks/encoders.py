@@ -21,7 +21,10 @@ ABLATIONS = {
 def scored(label, truth, fields, **options):
     estimator, seconds = trained(label, MODEL, **options)
     score, coverage, error = scores(estimator, MODEL, truth, fields)
-    print(f"{label}: {seconds:.0f} CPU s, score {score.round(5)}, coverage {coverage}, error {error.round(3)}", flush=True)
+    print(
+        f"{label}: {seconds:.0f} CPU s, score {score.round(5)}, coverage {coverage}, error {error.round(3)}",
+        flush=True,
+    )
     return score
 
 

@@ -58,8 +58,12 @@ def simulated(model, size, seed):
     """Parameters as their prior quantiles (size, 2), and fields (size, T, n) at SITES."""
     rng = np.random.default_rng(seed)
     shares = rng.random((size, len(model.prior)))
-    values = np.column_stack([law.ppf(column) for law, column in zip(model.prior.values(), shares.T, strict=True)])
-    fields = [model.draw(dict(zip(model.prior, row, strict=True)), SITES, N_TIMES, seed=rng) for row in values]
+    values = np.column_stack(
+        [law.ppf(column) for law, column in zip(model.prior.values(), shares.T, strict=True)]
+    )
+    fields = [
+        model.draw(dict(zip(model.prior, row, strict=True)), SITES, N_TIMES, seed=rng) for row in values
+    ]
     return shares, np.array(fields, dtype=np.float32)
 
 
@@ -68,7 +72,7 @@ def held_out(model, size=1000):
 
 
 def intervals(estimator, model, fields):
-    """(lower, median, upper), each (size, 2), as prior quantiles. For a range, those are linear in its log."""
+    """(lower, median, upper), each (size, 2), as prior quantiles, which are linear in a range's log."""
     summaries = [posterior.summary() for posterior in estimator.estimate_many(fields, SITES)]
     ends = [law.cdf([summary[name] for summary in summaries]) for name, law in model.prior.items()]
     return np.stack(ends, axis=-1).swapaxes(0, 1)

@@ -9,6 +9,7 @@ import torch
 from scipy.special import ndtr
 from tqdm.auto import tqdm
 
+from likelihood import free_parameters
 from likelihood.copula.density import Copula
 from likelihood.copula.scales import exact_scale_law
 from likelihood.samplers import collapsed, metropolis
@@ -20,6 +21,7 @@ from lrsm import Fit, Kernel, Matern, Notice, Priors
 from lrsm.gaussian.keywords import kernel_from
 from lrsm.gaussian.sites import extent
 from lrsm.parameters import require_parameters
+from lrsm.priors import edge_warnings
 from lrsm.ranks import looks_ranked
 from lrsm.support.arrays import Array, Seed, as_array, require_count, require_draws
 from lrsm.support.errors import InputError
@@ -28,6 +30,7 @@ SAMPLERS = ("collapsed", "quadrature", "metropolis")
 LEVELS = np.union1d(
     ndtr(np.linspace(-3.5, 3.5, 141)), [0.005, 0.025, 0.05, 0.1, 0.25, 0.75, 0.9, 0.95, 0.975, 0.995]
 )
+_MOST_ON_A_GRID = 3
 _ESTIMATED_MARGINS = Notice(
     "estimated_margins",
     "The margins were estimated, but the likelihood takes them as known, so these intervals are too narrow. "
@@ -89,13 +92,14 @@ def fit(
     sites: Any,
     *,
     nu: float = 0.5,
+    kernel: Kernel | None = None,
     backend: str = "vecchia",
     neighbors: int | None = None,
     sparsity: float | None = None,
     taper_range: float | None = None,
     rank: int | None = None,
     nugget: bool = False,
-    priors: Priors | Mapping[str, tuple[float, float]] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     sampler: str = "collapsed",
     chains: int = 4,
     draws: int | None = None,
@@ -113,6 +117,10 @@ def fit(
     to whether stderr is a terminal. `nu` is fixed; `nugget=True` estimates a nugget; `priors` bounds the
     uniform priors. `warmup` steps of each of the `chains` are discarded.
 
+    With your own `kernel`, its parameters take the place of ρ. A length has ρ's prior, and a bounded
+    parameter a uniform one; `priors` may bound any by name, or hold it at the kernel's value with None.
+    Beyond three parameters in all, the sampler is `metropolis`.
+
     >>> import lrsm
     >>> sites = lrsm.uniform_sites(30, seed=0)
     >>> u = lrsm.simulate(sites, 10, alpha=0.3, rho=0.1, seed=0)
@@ -125,27 +133,37 @@ def fit(
         raise InputError(f"margins must be known or estimated; got {margins!r}")
     if nugget not in (True, False):
         raise InputError(f"nugget says whether to estimate one, so it must be True or False; got {nugget!r}")
-    slow = sampler == "metropolis"
     require_count("chains", chains)
+    own_kernel = kernel is not None
+    notices: list[str] = []
+    if kernel is None:
+        kernel = Matern(rho=1.0, nu=nu)
+    else:
+        bounds, notices = free_parameters.of_kernel(kernel, priors, nugget=nugget)
+        if nu != 0.5 or backend == "lowrank":
+            raise InputError(
+                "`kernel=` goes with neither `nu=` nor the lowrank back end, which have their own"
+            )
+    settings = {"neighbors": neighbors, "sparsity": sparsity, "taper_range": taper_range, "rank": rank}
+    copula = Copula(u, sites, backend=backend, has_nugget=nugget or kernel.nugget > 0, **settings)
+    if not own_kernel:
+        bounds = free_parameters.of_matern(priors, has_range=copula.backend.has_range, nugget=nugget)
+    space = Space(kernel, bounds, extent(copula.sites))
+    sampler = _sampler_for(len(bounds), sampler)
+    slow = sampler == "metropolis"
     draws = require_draws((10_000 if slow else 1000) if draws is None else draws, 8, chains)
     warmup = require_count(
         "warmup", (metropolis if slow else collapsed).WARM_UP if warmup is None else warmup, 0
     )
-    priors, kernel = Priors.of(priors), Matern(rho=1.0, nu=nu)
-    settings = {"neighbors": neighbors, "sparsity": sparsity, "taper_range": taper_range, "rank": rank}
-    copula = Copula(u, sites, backend=backend, has_nugget=nugget, **settings)
-    has_range, size = copula.backend.has_range, extent(copula.sites)
-    free = {"alpha": True, "rho": has_range, "nugget": nugget or not has_range}
-    space = Space(kernel, {name: ends for name, ends in priors.bounds.items() if free[name]}, size)
     estimated = margins == "estimated" or looks_ranked(copula.u)
     result = Fit(
         method=backend,
-        nu=nu,
+        nu=getattr(kernel, "nu", nu),
         n_sites=len(copula.sites),
         n_times=copula.n_times,
         levels=LEVELS.copy(),
         quantiles={},
-        warnings=[_ESTIMATED_MARGINS] if estimated else [],
+        warnings=[_ESTIMATED_MARGINS, *notices] if estimated else notices,
         settings={
             "sampler": sampler,
             "margins": "estimated" if estimated else "known",
@@ -170,8 +188,23 @@ def fit(
         else:
             streams = np.random.default_rng(seed).spawn(chains)
             _add_draws(result, space, [run_chain(draws, warmup, rng, bar.update) for rng in streams])
-    result.warnings += priors.edge_warnings(result.summary(), size)
+    if own_kernel:
+        medians = {name: result.median(name) for name in bounds}
+        result.settings["kernel"] = kernel.at(medians).describe()
+    result.warnings += edge_warnings(result.summary(), space.prior_bounds)
     return result
+
+
+def _sampler_for(n_parameters: int, chosen: str) -> str:
+    """Quadrature's grid, from which the collapsed sampler draws its proposals, grows too fast with more."""
+    if n_parameters <= _MOST_ON_A_GRID:
+        return chosen
+    if chosen == "quadrature":
+        raise InputError(
+            f"quadrature takes at most {_MOST_ON_A_GRID} parameters, and this fit has {n_parameters}; "
+            "use `sampler='metropolis'`"
+        )
+    return "metropolis"
 
 
 def _add_draws(result: Fit, space: Space, chains: list[tuple[Array, Array, float]]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from likelihood.backends.base import require_memory
 from likelihood.predictor import Predictor
 from lrsm import Fit, Kernel
+from lrsm.fit import require_levy_fit
 from lrsm.support.arrays import Array, Seed, as_fields, require_count, require_draws
 
 
@@ -66,6 +67,7 @@ def fill_gaps(
     >>> filled.shape, bool(np.isnan(filled).any())
     ((4, 10, 30), False)
     """
+    require_levy_fit(fit, "filling gaps")
     values, points = as_fields(u, sites)
     require_memory(
         require_count("draws", draws) * values.size, "these draws", "fill fewer replicates at a time"

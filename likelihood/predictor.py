@@ -15,6 +15,7 @@ from likelihood.backends.base import Moments, require_memory
 from likelihood.copula.density import Copula
 from likelihood.copula.scales import exact_scale_law
 from lrsm import Fit, Kernel, TwoScale
+from lrsm.fit import require_levy_fit
 from lrsm.gaussian.keywords import kernel_from
 from lrsm.link import to_logistic, to_normal
 from lrsm.margin import Margin
@@ -61,6 +62,7 @@ class Predictor:
     """The data u (T, n) at `sites`, with a fit's back end, ready to predict at `new_sites`."""
 
     def __init__(self, fit: Fit, u: Any, sites: Any, new_sites: Any, kernel: Kernel | None = None) -> None:
+        require_levy_fit(fit, "predicting")
         self._fit, self._targets = fit, as_sites(new_sites, "new_sites")
         backend = "vecchia"
         settings: dict[str, Any] = {"neighbors": _NEURAL_NEIGHBORS}

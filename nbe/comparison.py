@@ -75,14 +75,17 @@ class Comparison:
         return html(self.verdict, self.to_pandas(), [_MISFIT_KEY], self.warnings)
 
     def __repr__(self) -> str:
-        width = max(len(name) for name in ["model", *self.probabilities]) + 2
-        rows = [
-            f"{name:{width}}{_percent(self.probabilities[name]):>11}{self.misfits[name]:8.1f}"
-            for name in self._ranked
-        ]
-        header = f"{'model':{width}}{'probability':>11}{'misfit':>8}"
         warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([self.verdict, header, *rows, _MISFIT_KEY, *warnings])
+        return "\n".join([self.verdict, *table_lines(self), *warnings])
+
+
+def table_lines(comparison: Comparison) -> list[str]:
+    width = max(len(name) for name in ["model", *comparison.probabilities]) + 2
+    rows = [
+        f"{name:{width}}{_percent(comparison.probabilities[name]):>11}{comparison.misfits[name]:8.1f}"
+        for name in comparison._ranked
+    ]
+    return [f"{'model':{width}}{'probability':>11}{'misfit':>8}", *rows, _MISFIT_KEY]
 
 
 def _percent(probability: float) -> str:

@@ -9,5 +9,5 @@ process:
 data:
   simulations: 60000
 trainer:
-  max_epochs: 8
+  max_epochs: 11
 out: runs/comparison

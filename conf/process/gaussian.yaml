@@ -7,5 +7,5 @@ defaults:
 process:
   shipped: gaussian
 trainer:
-  max_epochs: 8
+  max_epochs: 11
 out: runs/gaussian

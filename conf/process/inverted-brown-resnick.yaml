@@ -7,5 +7,5 @@ defaults:
 process:
   shipped: inverted-brown-resnick
 trainer:
-  max_epochs: 8
+  max_epochs: 11
 out: runs/inverted-brown-resnick

@@ -7,5 +7,5 @@ defaults:
 process:
   shipped: lrsm
 trainer:
-  max_epochs: 8
+  max_epochs: 11
 out: runs/lrsm

@@ -130,7 +130,9 @@ class VecchiaDensity:
             to_normal_log_slope(x) + margin.to_log_x_log_slope(logit) - logsigmoid(logit) - logsigmoid(-logit)
         )
         z = torch.where(self._observed, to_normal(x), 0.0).T[self._kept]
-        tensors = {name: _scalar(value, name) for name, value in parameters.items()}
+        tensors = {
+            name: _scalar(value, name) for name, value in (_tensors_of(kernel) | dict(parameters)).items()
+        }
         build = partial(_kernel, kernel)
         return (
             _Gaussian.apply(self._graph, build, tuple(tensors), z, *tensors.values())
@@ -150,6 +152,12 @@ def _scalar(value: Any, name: str) -> Tensor:
     if (tensor := _tensor(value)).numel() != 1:
         raise InputError(f"{name} must be one number; got shape {tuple(tensor.shape)}")
     return tensor.reshape(())
+
+
+def _tensors_of(kernel: Kernel | None) -> dict[str, Tensor]:
+    """Its parameters that are tensors, which may want their gradients."""
+    fields = getattr(kernel, "__dict__", {})
+    return {name: value for name, value in fields.items() if isinstance(value, Tensor)}
 
 
 def _kernel(given: Kernel | None, values: dict[str, float]) -> Kernel:

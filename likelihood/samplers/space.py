@@ -22,9 +22,11 @@ class Space:
     def __init__(self, kernel: Kernel, bounds: Mapping[str, tuple[float, float]], extent: float) -> None:
         table = PARAMETERS | {row.name: row for row in kernel.rows()}
         self._kernel, self.names, self._rows = kernel, tuple(bounds), [table[name] for name in bounds]
+        self.prior_bounds: dict[str, tuple[float, float]] = {}
         ends = []
         for row in self._rows:
             low, high = (row.unit(extent) * end for end in bounds[row.name])
+            self.prior_bounds[row.name] = (low, high)
             ends.append((max(low, _LOG_FLOOR * high) if row.transform == "log" else low, high))
         self.natural_bounds = np.array(ends).T
         self.low, self.high = self.to_working(self.natural_bounds)

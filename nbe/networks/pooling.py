@@ -11,6 +11,11 @@ from nbe.batch import Batch, sums_by_owner
 from nbe.examples import N_BY_YEAR, N_DESIGN
 from nbe.networks import pairs
 
+_RIDGE = 0.05
+# What is left of the first layer's random weights, and the sd that the regressions give each of its units.
+_RANDOM_SHARE = 0.3
+_REGRESSION_GAIN = 1.5
+
 
 def mlp(*widths: int, activation: type[nn.Module] = nn.SiLU) -> nn.Sequential:
     layers = [layer for pair in pairwise(widths) for layer in (nn.Linear(*pair), activation())]
@@ -105,6 +110,22 @@ class TwoPassPooling(nn.Module):
 
     def standardise_on(self, batch: Batch) -> None:
         self.whitening.fit(self._inputs(batch))
+
+    @torch.no_grad()
+    def start_from_regression(self, batch: Batch, targets: Tensor) -> None:
+        """Point the first layer at ridge regressions of `targets` (data sets, k) on the features.
+
+        These are the summaries of Fearnhead and Prangle (2012). Most features say nothing of a given model,
+        and from random weights a short run would not find those that do.
+        """
+        inputs = self.whitening(self._inputs(batch)).double()
+        centred = (targets - targets.mean(dim=0))[batch.owners()].double()
+        penalty = _RIDGE * len(inputs) * torch.eye(inputs.shape[1], device=inputs.device)
+        slopes = torch.linalg.solve(inputs.T @ inputs + penalty, inputs.T @ centred)
+        slopes /= (inputs @ slopes).std(dim=0) + 1e-6
+        weights = next(self.first.parameters())[:, : inputs.shape[1]]
+        mixing = torch.randn(len(weights), slopes.shape[1]) / slopes.shape[1] ** 0.5
+        weights.mul_(_RANDOM_SHARE).add_(_REGRESSION_GAIN * (mixing.to(slopes) @ slopes.T).to(weights))
 
 
 class SpectrumPooling(TwoPassPooling):

@@ -15,6 +15,7 @@ from tqdm.auto import tqdm
 
 from nbe.batch import Batch
 from nbe.examples import Example
+from nbe.networks.pooling import TwoPassPooling
 from nbe.training.module import EstimatorModule
 from nbe.training.sizes import Sizes
 from nbe.training.stream import VALIDATION_GROUP, Replay, StoredFields, Stream, summarise
@@ -73,12 +74,18 @@ class SimulatedData(lightning.LightningDataModule):
         """Every rank fits the same scalings. On resuming, the checkpoint's then replace them."""
         if self.module.starts_trained:
             return
+        network = self.module.network
         size = max(self.sizes.validation_size // 5, _FEWEST_FOR_SCALING)
-        if self.sizes.is_limited:  # The pool's first data sets serve, at no further cost in simulations.
-            stream = self._stream("train", 0, size, self.sizes.group_size)
-        else:
-            stream = self._stream("scaling", 0, size, VALIDATION_GROUP)
-        self.module.network.standardise_on(self._summarise(replace(stream, rank=0)))
+        # Where simulations are limited, the pool's first block serves, at no further cost.
+        stream = (
+            self._block(0) if self.sizes.is_limited else self._stream("scaling", 0, size, VALIDATION_GROUP)
+        )
+        batch = self._summarise(replace(stream, rank=0))
+        network.standardise_on(batch)
+        if self.module.config["model"].get("regression_start") and isinstance(
+            network.pooling, TwoPassPooling
+        ):
+            network.pooling.start_from_regression(batch, network.head.true_centre(batch))
 
     def train_dataloader(self) -> Replay | DataLoader:
         if not self.module.end_to_end:

@@ -12,6 +12,7 @@ import click
 
 from lrsm.support.files import check_writable
 from lrsm.support.notices import Notice
+from tailfield.commands import _process
 from tailfield.commands._echo import echo_notices, notice_lines
 from tailfield.commands._options import (
     INPUT_DATA,
@@ -20,8 +21,7 @@ from tailfield.commands._options import (
     table_options,
     trend_options,
 )
-from tailfield.data.phrases import counted, percent
-from tailfield.data.spelling import spelled
+from tailfield.commands._records import data_line, notices_record
 
 if TYPE_CHECKING:
     from lrsm import Fit
@@ -36,6 +36,12 @@ _ENDS = ("lower", "median", "upper")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON; notes go to stderr.")
 @click.option("--save", type=click.Path(path_type=Path), metavar="FIT", help="Store the fit in this file.")
 @click.option("--overwrite", is_flag=True, help="Let --save replace an existing file.")
+@click.option(
+    "--process",
+    metavar="NAME|PATH",
+    help="Estimate another process: gaussian, huser-wadsworth, brown-resnick, inverted-brown-resnick, "
+    "or the checkpoint of your own.",
+)
 @maxima_options
 @trend_options
 @method_options
@@ -45,6 +51,7 @@ def command(
     as_json: bool,
     save: Path | None,
     overwrite: bool,
+    process: str | None,
     selection: dict[str, Any],
     following: dict[str, Any],
     fitting: dict[str, Any],
@@ -57,16 +64,24 @@ def command(
     """
     from tailfield.maxima import read_maxima
     from tailfield.model.dispatch import fit_maxima
+    from tailfield.model.processes import estimate_process
 
     if save:
         check_writable(save, overwrite=overwrite)
+    estimator = None if process is None else _process.estimator_for(process, fitting)
     maxima = read_maxima(file, **selection, **table)
-    fit = fit_maxima(maxima, progress=sys.stderr.isatty(), **following, **fitting)
+    fit: Any
+    if estimator is None:
+        fit = fit_maxima(maxima, progress=sys.stderr.isatty(), **following, **fitting)
+        record, account = _record, _account
+    else:
+        fit = estimate_process(maxima, estimator, seed=fitting["seed"], **following)
+        record, account = _process.record, _process.account
     if as_json:
         echo_notices(maxima.notes)
-        click.echo(json.dumps(_record(maxima, fit), indent=2))
+        click.echo(json.dumps(record(maxima, fit), indent=2))
     else:
-        click.echo(_account(maxima, fit))
+        click.echo(account(maxima, fit))
     # Saved last, so that a full disk doesn't cost the answer too.
     if save:
         fit.save(save, overwrite=overwrite)
@@ -90,24 +105,18 @@ def _record(maxima: Maxima, fit: Fit) -> dict[str, Any]:
         "rho_units": "km",
         "n_sites": len(maxima.sites),
         "n_times": len(maxima.years),
-        "warnings": [spelled(text) for text in warnings],
-        "notices": [Notice.of(text).as_dict() | {"text": spelled(text)} for text in warnings],
+        **notices_record(warnings),
         "parameters": {name: dict(zip(_ENDS, summary[name], strict=True)) for name in shown_rows(fit)},
         "checks": fit.checks,
     }
 
 
 def _account(maxima: Maxima, fit: Fit) -> str:
-    from lrsm import tied_share
     from tailfield.present import wording
 
-    season = (f", season {maxima.season}" if maxima.season else "") + ", minima" * maxima.minima
-    tied = tied_share(maxima.values)
     trend = fit.settings.get("trend_covariate")
     lines = [
-        f"{counted(len(maxima.sites), 'site')}, {counted(len(maxima.years), 'year')} "
-        f"({maxima.years[0]} to {maxima.years[-1]}){season}; {counted(maxima.n_missing, 'gap')}; "
-        + (f"{percent(tied)} of values tied" if tied else "no ties"),
+        data_line(maxima),
         f"Method: {wording.method_label(fit)}, "
         + (f"after removing the trend in {trend}" if trend else "no trend removed"),
         "",

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from lrsm import Fit, rank_transform
+from lrsm.fit import require_levy_fit
 from lrsm.support.arrays import (
     Array,
     Indices,
@@ -54,6 +55,7 @@ class TailDependence:
         A lowrank fit has no ρ: its correlation comes from a basis that depends on the sites it was fitted
         to. Pass those as `fit_sites` if they are not the sites of this diagnostic.
         """
+        require_levy_fit(fit, "the model's χ")
         fitted_to = self._sites if fit_sites is None else as_sites(fit_sites, "fit_sites")
         correlations = pair_correlations(fit, self._sites, np.concatenate(self._bins), fitted_to)
         by_pair = chi_of_correlation(self._levels, correlations, fit.median("alpha"))

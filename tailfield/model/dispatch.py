@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from likelihood import GevFit, JointFit
     from tailfield.data.maxima import Maxima
 
+_RANKS_CHECKPOINT = "this checkpoint takes no others, so use `checkpoint='general'`"
+
 
 @dataclass(frozen=True)
 class Method:
@@ -123,7 +125,8 @@ class Method:
         if self.name == "joint":
             return self._fit_with_own_margins(maxima, trend, seed, progress)
         if self.margins == "known":
-            _require_uniform(maxima)
+            by_checkpoint = self.estimator is not None and self.settings.get("checkpoint") is not None
+            _require_uniform(maxima, _RANKS_CHECKPOINT if by_checkpoint else "use `margins='ranks'`")
         if not self.nugget:
             neural_remedy = "use an estimator with a nugget (the default, `margins='ranks'`)"
             _require_distinct_positions(maxima, neural_remedy if self.estimator else "pass `nugget=True`")
@@ -189,7 +192,9 @@ def choose_methods(
 
     methods, joint_nu = {}, "general" if nu is None else nu
     if "neural" in names:
-        methods["neural"] = Method.neural(_chosen_estimator(given.get("checkpoint"), nu, margins, nugget))
+        checkpoint = given.get("checkpoint")
+        neural = Method.neural(_chosen_estimator(checkpoint, nu, margins, nugget))
+        methods["neural"] = replace(neural, settings={"checkpoint": checkpoint})
         nu = methods["neural"].nu
     for name in (name for name in names if name != "neural"):
         has_nugget = (margins != "known" or name == "lowrank") if nugget is None else nugget
@@ -271,6 +276,11 @@ def _chosen_estimator(
     import nbe
 
     estimator = nbe.load(checkpoint)
+    if estimator.nu is None:
+        raise InputError(
+            f"the checkpoint {checkpoint} is not an estimator of the Lévy mixture, which this needs; "
+            "run it with `tailfield estimate` and `process=`, or a classifier with `tailfield compare`"
+        )
     for option, asked, trained in (
         ("nu", nu, estimator.nu),
         ("margins", margins, estimator.margins),
@@ -284,13 +294,13 @@ def _chosen_estimator(
     return estimator
 
 
-def _require_uniform(maxima: Maxima) -> None:
+def _require_uniform(maxima: Maxima, remedy: str) -> None:
     times, sites = np.nonzero((maxima.values <= 0) | (maxima.values >= 1))
     if len(times):
         raise InputError(
             f"known margins need values strictly between 0 and 1, but site {maxima.sites[sites[0]]} has "
             f"{maxima.values[times[0], sites[0]]:g} in {maxima.years[times[0]]}; "
-            "use `margins='ranks'` for raw values"
+            f"{remedy} for raw values"
         )
 
 

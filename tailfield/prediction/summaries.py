@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from lrsm.fit import require_levy_fit
 from lrsm.support.arrays import Array, require_count
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
@@ -186,6 +187,7 @@ def plan_prediction(
     )
     if not np.isfinite(levels).all() or not all(1 < period < np.inf for period in periods):
         raise InputError("each `thresholds=` must be a finite number, and each `return_periods=` over 1 year")
+    require_levy_fit(analysis, "predict")
     model = (analysis if isinstance(analysis, Analysis) else Analysis.load(analysis)).season(season)
     fit, chosen = model.fit(method), model.maxima.years[year_rows(model, years)].tolist()
     stated = model.climate_of(climate, climate_value)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from likelihood import GevMargins
 from likelihood.gev.margins import part_of
 from lrsm import Fit
+from lrsm.fit import require_levy_fit
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
@@ -50,6 +51,7 @@ def season_of(
 def _stored_season(analysis: AnalysisSource, season: str | None) -> SeasonFit:
     if isinstance(analysis, SeasonFit):
         return analysis
+    require_levy_fit(analysis, "risk")
     if not isinstance(analysis, Analysis | str | os.PathLike):
         raise InputError(
             f"give an analysis, or the folder that `analyze` wrote; got {type(analysis).__name__}"

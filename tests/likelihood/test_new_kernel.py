@@ -104,3 +104,47 @@ def test_a_sampler_finds_its_new_parameter():
     posterior = integrate(Copula(u, SITES, backend="vecchia", has_nugget=True), space).posterior
     lower, upper = space.to_natural(posterior.quantiles(np.array([0.005, 0.995])))[:, 1]
     assert 2 < lower < 4 < upper < 8
+
+
+def test_fit_estimates_its_parameters_and_predicts_with_them(tmp_path):
+    u = lrsm.simulate(SITES, 20, alpha=0.3, kernel=KERNEL, seed=3)
+    start = SquashedCauchy(reach=0.1, nugget=0.05)
+    priors = {"reach": (0, 3), "squash": (0, 20)}
+    likelihood.fit(u, SITES, kernel=start, priors=priors, sampler="quadrature").save(tmp_path / "fit.npz")
+    fit = lrsm.Fit.load(tmp_path / "fit.npz")
+    for name, truth in {"alpha": 0.3, "reach": 0.6, "squash": 4.0}.items():
+        lower, upper = fit.interval(name, 0.99)
+        assert truth / 3 < lower < truth < upper < 3 * truth, name
+    assert fit.kernel() == start.at({name: fit.median(name) for name in priors})
+    assert np.isfinite(likelihood.predict(fit, u, SITES, [[0.5, 0.5]], draws=2)).all()
+
+
+def test_a_matern_kernel_gives_the_usual_fit_and_says_what_it_held():
+    u = lrsm.simulate(SITES, 10, alpha=0.3, rho=0.1, nu=1.5, seed=4)
+    usual = likelihood.fit(u, SITES, nu=1.5, sampler="quadrature")
+    own = likelihood.fit(u, SITES, kernel=lrsm.Matern(rho=1.0, nu=1.5), sampler="quadrature")
+    assert own.summary() == usual.summary() and "held at nu = 1.5" in own.warnings[0]
+
+
+def test_more_parameters_than_a_grid_can_hold_go_to_metropolis():
+    u = lrsm.simulate(SITES, 5, alpha=0.3, kernel=KERNEL, seed=3)
+    options = {"kernel": KERNEL, "priors": {"squash": (0, 20)}, "nugget": True}
+    fit = likelihood.fit(u, SITES, **options, chains=1, draws=20, warmup=10)
+    assert (
+        fit.parameters == ("alpha", "reach", "squash", "nugget") and fit.settings["sampler"] == "metropolis"
+    )
+    with pytest.raises(lrsm.InputError, match="at most 3 parameters"):
+        likelihood.fit(u, SITES, **options, sampler="quadrature")
+    with pytest.raises(lrsm.InputError, match="bounds for alpha, reach, squash, nugget"):
+        likelihood.fit(u, SITES, kernel=KERNEL, priors={"rho": (0, 1)})
+
+
+def test_a_tensor_inside_a_kernel_gets_its_gradient():
+    u = lrsm.simulate(SITES, 4, alpha=0.3, rho=0.1, seed=5)
+    given = {"alpha": 0.3, "log_r": np.zeros(4)}
+    rho = torch.tensor(0.1, dtype=torch.float64, requires_grad=True)
+    likelihood.VecchiaDensity(u, SITES)(u, kernel=lrsm.Matern(rho=rho), **given).backward()
+    below, above = (
+        likelihood.log_likelihood(u, SITES, rho=x, backend="vecchia", **given) for x in (0.0999, 0.1001)
+    )
+    assert rho.grad.item() == pytest.approx((above - below) / 0.0002, rel=1e-3)

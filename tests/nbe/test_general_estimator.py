@@ -139,3 +139,36 @@ sites = lrsm.uniform_sites(30, seed=0)
 nbe.load("general").estimate(lrsm.simulate(sites, 9, alpha=0.3, rho=0.1, seed=0), sites)
 print(sorted({"torch_geometric", "lightning", "xarray", "hydra"} & set(sys.modules)))"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("name", "alpha", "kernel"),
+    [
+        ("anisotropy", 0.3, {"fine_range": 0.05, "anisotropy": 25.0, "direction": 30.0}),
+        ("alpha", 0.3, {"fine_range": 0.05}),
+    ],
+)
+def test_a_strong_anisotropy_is_warned_of_and_an_ordinary_record_is_not(name, alpha, kernel):
+    sites = lrsm.uniform_sites(400, seed=3)
+    fit = nbe.load("general").estimate(lrsm.simulate(sites, 60, alpha=alpha, **kernel, seed=4), sites)
+    pressed = [text.split()[0] for text in fit.warnings if text.code == "prior_edge"]
+    assert (name in pressed) == (name == "anisotropy")
+
+
+@pytest.mark.parametrize(("name", "place"), [("alpha", 0), ("broad_range", 5)])
+def test_a_posterior_at_the_prior_s_upper_end_is_warned_of(name, place):
+    normals = np.random.default_rng(0).normal(3 * np.eye(8)[place], 0.3, (200, 8))
+    (warning,) = nbe.load("general").problem.edge_warnings(None, normals, 1.0)
+    assert warning.startswith(f"{name} presses on the upper edge")
+
+
+def test_an_ensemble_s_rows_may_come_in_any_order():
+    sites = lrsm.uniform_sites(50, seed=5)
+    members, years = np.divmod(np.arange(60), 20)
+    u = lrsm.simulate(sites, 60, alpha=0.3, rho=0.1, seed=6) + 0.05 * years[:, None]
+    estimate, order = nbe.load("general").estimate, np.random.default_rng(7).permutation(60)
+    fit = estimate(u, sites, years=years, members=members)
+    assert fit.summary() == estimate(u[order], sites, years=years[order], members=members[order]).summary()
+    assert fit.interval("alpha")[0] < 0.3 < fit.interval("alpha")[1] and fit.settings["trend"] == "year"
+    with pytest.raises(lrsm.InputError, match="pass `members=` too"):
+        estimate(u, sites, years=years)

@@ -135,3 +135,44 @@ def test_two_processes_train_together_on_different_data(root, tmp_path):
     )
     assert not set(first[:, 0].tolist()) & set(second[:, 0].tolist())
     assert np.isfinite(nbe.load(tmp_path / "run/best.ckpt").estimate(U, SITES).median("alpha"))
+
+
+def held_out_error_over_the_prior_s(settings, out, *overrides):
+    """Of ρ's median, with the graph layers fixed throughout."""
+    sizes = (
+        "data.fresh_per_epoch=240",
+        "data.group_size=12",
+        "data.steps_per_epoch=50",
+        "data.validation_size=120",
+    )
+    train(settings(f"out={out}", *sizes, "trainer.max_epochs=1", "callbacks=none", *overrides))
+    metrics = pd.read_csv(out / "csv/version_0/metrics.csv").dropna(subset="val/loss").iloc[-1]
+    return metrics["val/error_rho"] / metrics["val/prior_error_rho"], metrics["val/contraction_rho"]
+
+
+@pytest.mark.parametrize("overrides", [(), ("model.head=density",), ("data=general", "model=general")])
+def test_held_out_error_beats_the_prior_s(settings, tmp_path, overrides):
+    error, contraction = held_out_error_over_the_prior_s(settings, tmp_path, *overrides)
+    assert error < 0.9 and contraction > 0.15
+
+
+def test_that_measure_exposes_a_network_that_has_learned_nothing(settings, tmp_path):
+    error, _ = held_out_error_over_the_prior_s(settings, tmp_path, "model.lr=0")
+    assert error > 0.95
+
+
+@pytest.mark.parametrize("override", ["+trainer.max_steps=2", "+trainer.fast_dev_run=true"])
+def test_a_run_that_writes_no_checkpoint_says_so(settings, tmp_path, override):
+    message = train(settings(f"out={tmp_path}", *BRIEF, override))
+    assert message.startswith("Wrote") == (tmp_path / "best.ckpt").exists()
+    assert "no best.ckpt" in message
+
+
+def test_lightning_s_own_settings_and_callbacks_can_be_set(settings, tmp_path):
+    overrides = ("+trainer.num_sanity_val_steps=1", "+trainer.enable_model_summary=true", "callbacks=none")
+    monitor = "+callbacks.rate._target_=lightning.pytorch.callbacks.LearningRateMonitor"
+    train(settings(f"out={tmp_path}", *BRIEF, *overrides, monitor))
+    assert "lr-SOAP" in pd.read_csv(tmp_path / "csv/version_0/metrics.csv")
+    assert (tmp_path / "best.ckpt").exists() and not (tmp_path / "plots").exists()
+    with pytest.raises(lrsm.InputError, match="not one of lightning"):
+        train(settings(f"out={tmp_path}/other", *BRIEF, "+trainer.speed=2"))
