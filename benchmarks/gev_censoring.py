@@ -123,7 +123,7 @@ def gauges(path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=200, help="for each setting")
+    parser.add_argument("--data-sets", type=int, default=100, help="for each setting")
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--out", type=Path, default=Path("gev_censoring.jsonl"))
     parser.add_argument("--gauges", type=Path, help="a table of annual peak flows")

@@ -59,7 +59,8 @@ def gross_faults(values: Array, sites: Array, positive: bool = False) -> NDArray
     for time, site in np.argwhere((scores < lowest) | (scores > highest)):
         nearby = tree.query(sites[judged[site]], k=range(1, min(_NEIGHBOURS + 1, len(judged)) + 1))[1]
         # The very same value next door is a code for a gap, and confirms nothing.
-        score, others = scores[time, site], nearby[values[time, nearby] != values[time, site]]
+        score = scores[time, site]
+        others = nearby[values[time, nearby] != values[time, site]]
         alongside = scores[time, others]
         shared = not np.isnan(alongside).all() and np.nanmedian(alongside) / score > _SHARED
         local, error = _shape_of(scores[:, nearby])

@@ -138,7 +138,8 @@ def notes(positive: bool, n_sites: int, censored: Sides | None, low_outlier_limi
 
 
 def climate_notices(record: Array, climate: float) -> list[str]:
-    low, high = record.min(), record.max()
+    low = record.min()
+    high = record.max()
     if max(low - climate, climate - high) <= _FAR_BEYOND * (high - low):
         return []
     text = (

@@ -101,7 +101,8 @@ class OneSite:
 
     def return_levels(self, title: str, unit: str) -> Chart:
         """The fit and its band, with the observations at Gringorten's plotting positions."""
-        margins, x = self._margins.in_climate(self.trend), reduced(_PERIODS)
+        margins = self._margins.in_climate(self.trend)
+        x = reduced(_PERIODS)
         lower, upper = (self.shown(bound[:, 0]) for bound in margins.return_level_interval(_PERIODS))
         values = self._record
         if self.gev.slope is not None:

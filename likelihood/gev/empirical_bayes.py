@@ -9,7 +9,7 @@ from likelihood.gev.field_link import GUMBEL_SD
 from likelihood.gev.field_mode import ErrorPrior, Mode, find_mode
 from likelihood.gev.field_model import COEFFICIENT_SDS, FieldModel
 from likelihood.gev.hyperparameters import Blocks
-from likelihood.gev.prior import Covariance
+from likelihood.gev.prior import FieldCovariance
 from likelihood.gev.score_tables import ScoreTable
 from likelihood.gev.sitewise import PseudoData, pseudo_data
 from lrsm.support.arrays import Array
@@ -36,7 +36,8 @@ class Solution(NamedTuple):
 
 def _gumbel_start(model: FieldModel) -> Array:
     """Gumbel laws by moments, which have every value inside their support, and no trend."""
-    values, fields = model.values, np.zeros((len(model.link.names), len(model.sites)))
+    values = model.values
+    fields = np.zeros((len(model.link.names), len(model.sites)))
     counts = (~np.isnan(values)).sum(axis=0).clip(min=1)
     mean = np.nansum(values, axis=0) / counts
     squares = np.nansum((values - mean) ** 2, axis=0) / GUMBEL_SD**2
@@ -58,8 +59,8 @@ def _error_prior(values: Array) -> ErrorPrior:
     )
 
 
-def _first_guess(sd: float) -> Covariance:
-    return Covariance(sd**2, 0.2, 1.0, 0.1)
+def _first_guess(sd: float) -> FieldCovariance:
+    return FieldCovariance(sd**2, 0.2, 1.0, 0.1)
 
 
 def solve(model: FieldModel, measurement_error: bool, max_iterations: int) -> Solution:
@@ -72,7 +73,8 @@ def solve(model: FieldModel, measurement_error: bool, max_iterations: int) -> So
     typical_sds[0] = max(typical_sds[0], float(mode.fields[0, observed].std()))
     # The first round leaves location and scale nearly free, and holds the error's sd still.
     covariances = [_first_guess(sd) for sd in typical_sds]
-    error_prior, found = None, [True] * len(covariances)
+    error_prior = None
+    found = [True] * len(covariances)
 
     for remaining, tolerance in zip(reversed(range(len(_TOLERANCES))), _TOLERANCES, strict=True):
         model.use(covariances)
@@ -93,9 +95,11 @@ def solve(model: FieldModel, measurement_error: bool, max_iterations: int) -> So
     return Solution(mode, *_described(model, mode.fields, blocks), all(found))
 
 
-def _own_estimates(model: FieldModel, mode: Mode, covariances: list[Covariance]) -> PseudoData:
+def _own_estimates(model: FieldModel, mode: Mode, covariances: list[FieldCovariance]) -> PseudoData:
     """At the sites that have values."""
-    observed, sides, in_cells = model.observed, None, None
+    observed = model.observed
+    sides = None
+    in_cells = None
     if model.sides is not None:
         sides = model.sides[:, observed]
         in_cells = np.asarray(ScoreTable(model, mode.fields, mode.error_sd).censored_information())[observed]
@@ -120,13 +124,12 @@ def _described(
     for name in dict.fromkeys([*reported, *link.names]):
         field = reported[name] if name in reported else fields[link.names.index(name)]
         if name in link.names:
-            covariance, prior = (
-                model.covariances[link.names.index(name)],
-                model.priors[link.names.index(name)],
-            )
+            covariance = model.covariances[link.names.index(name)]
+            prior = model.priors[link.names.index(name)]
         else:  # Smoothed on another scale, so this one is described after the fact.
             sd = max(float(field.std()), 1e-3)
-            covariance, size = _first_guess(sd), (1, int(model.observed.sum()))
+            covariance = _first_guess(sd)
+            size = (1, int(model.observed.sum()))
             if blocks is not None:
                 noise = blocks.noise_covariance(np.full(size[1], 0.01 * sd), np.zeros(size))
                 covariance = blocks.estimate(

@@ -58,7 +58,8 @@ class _Gradient(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
-        terms, product = ctx.saved_tensors[0], np.zeros((4, upstream[0].numel()))
+        terms = ctx.saved_tensors[0]
+        product = np.zeros((4, upstream[0].numel()))
         _hessian_times(terms.flatten(1).numpy(), _HESSIAN, upstream.flatten(1).contiguous().numpy(), product)
         return torch.from_numpy(product).view(upstream.shape), None
 
@@ -70,7 +71,9 @@ _compiled = compiled(fastmath={"contract", "arcp"}, error_model="numpy")
 def _hessian_times(terms: Array, places: Array, vectors: Array, product: Array) -> None:
     for a in range(4):
         for b in range(4):
-            total, entries, vector = product[a], terms[places[a, b]], vectors[b]
+            total = product[a]
+            entries = terms[places[a, b]]
+            vector = vectors[b]
             for i in range(len(total)):
                 total[i] += entries[i] * vector[i]
 
@@ -84,7 +87,9 @@ def _clipped(x: float, low: float, high: float) -> float:
 def _level(w: float, shape: float) -> tuple[float, float, float]:
     """`from_gumbel`, and its two derivatives by the shape. Each recurrence runs the way that is stable."""
     u = shape * w
-    growth, inverse, small = exp(u), 1 / u, abs(u) < 0.1
+    growth = exp(u)
+    inverse = 1 / u
+    small = abs(u) < 0.1
     second = polynomial(_SERIES, u)
     first = (growth - u * second) / 2
     value = growth - u * first if small else (growth - 1) * inverse
@@ -99,9 +104,11 @@ def _locate(z: Array, shapes: Array, sharpness: Array) -> tuple[Array, Array, Ar
     count = len(z)
     peak, width, skew, shape = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for i in range(count):
-        shape[i], precision = NEAR_GUMBEL if abs(shapes[i]) < NEAR_GUMBEL else shapes[i], sharpness[i] ** 2
+        shape[i] = NEAR_GUMBEL if abs(shapes[i]) < NEAR_GUMBEL else shapes[i]
+        precision = sharpness[i] ** 2
         # Start from z pulled into the support, but no lower than the error's density could ever pay for.
-        room, give = 1 + shape[i] * z[i], 4 * abs(shape[i]) / precision
+        room = 1 + shape[i] * z[i]
+        give = 4 * abs(shape[i]) / precision
         root = math.sqrt(room * room + give)
         inside = (root + room if room > 0 else give / (root - room)) / 2
         lowest = -log(1 + precision * z[i] * z[i] / 2)
@@ -109,12 +116,18 @@ def _locate(z: Array, shapes: Array, sharpness: Array) -> tuple[Array, Array, Ar
     for _ in range(_PEAK_STEPS):
         unsettled = 0
         for i in range(count):
-            decay, slope, precision = exp(-peak[i]), exp(shape[i] * peak[i]), sharpness[i] ** 2
-            pull, stiffness = precision * slope * (z[i] - (slope - 1) / shape[i]), precision * slope * slope
-            curvature = decay + _clipped(stiffness - shape[i] * pull, stiffness / 2, math.inf)
-            step, spread = _clipped((decay - 1 + pull) / curvature, -1.0, 1.0), 1 / math.sqrt(curvature)
-            third = decay - 3 * shape[i] * stiffness + shape[i] * shape[i] * pull
-            peak[i], width[i], skew[i] = peak[i] + step, spread, _clipped(third * spread**3 / 6, -0.25, 0.25)
+            decay = exp(-peak[i])
+            slope = exp(shape[i] * peak[i])
+            precision = sharpness[i] ** 2
+            error_gradient = precision * slope * (z[i] - (slope - 1) / shape[i])
+            stiffness = precision * slope * slope
+            curvature = decay + _clipped(stiffness - shape[i] * error_gradient, stiffness / 2, math.inf)
+            step = _clipped((decay - 1 + error_gradient) / curvature, -1.0, 1.0)
+            spread = 1 / math.sqrt(curvature)
+            third = decay - 3 * shape[i] * stiffness + shape[i] * shape[i] * error_gradient
+            peak[i] = peak[i] + step
+            width[i] = spread
+            skew[i] = _clipped(third * spread**3 / 6, -0.25, 0.25)
             unsettled += step * step * curvature > 1e-5
         if not unsettled:
             break
@@ -126,18 +139,21 @@ def _integrate(y: Array, point: Array, found: Array) -> None:
     """Fills `found` (1 or 15, cells) for `point` (4, cells), in runs of cells that stay in the cache."""
     for first in range(0, len(y), _LANES):
         count = min(_LANES, len(y) - first)
-        values, loc, log_scale = y[first:], point[0, first:], point[1, first:]
+        values = y[first:]
+        loc = point[0, first:]
+        log_scale = point[1, first:]
         shape, log_error = point[2, first:], point[3, first:]
         z, sharpness, top = np.empty(count), np.empty(count), np.empty(count)
         for i in range(count):
-            z[i], sharpness[i] = (values[i] - loc[i]) * exp(-log_scale[i]), exp(log_scale[i] - log_error[i])
+            z[i] = (values[i] - loc[i]) * exp(-log_scale[i])
+            sharpness[i] = exp(log_scale[i] - log_error[i])
             top[i] = -math.inf
         peak, width, skew = _locate(z, shape, sharpness)
 
         # By node: the log of its term, the term's other factor, r, and r's derivatives by the shape.
         size = len(_NODES), count
         logs, mass, r = np.empty(size), np.empty(size), np.empty(size)
-        by_shape, bend = np.empty(size), np.empty(size)
+        by_shape, by_shape_twice = np.empty(size), np.empty(size)
         for j in range(len(_NODES)):
             for i in range(count):
                 tilt = skew[i] * _NODES[j]
@@ -145,8 +161,11 @@ def _integrate(y: Array, point: Array, found: Array) -> None:
                 x, once, twice = _level(w, shape[i])
                 misfit = sharpness[i] * (z[i] - x)
                 term = _LOG_WEIGHTS[j] - w - exp(_clipped(-w, -math.inf, 50.0)) - misfit * misfit / 2
-                logs[j, i], mass[j, i] = term, 1 + tilt * (2 + 3 * tilt)
-                r[j, i], by_shape[j, i], bend[j, i] = misfit, -sharpness[i] * once, -sharpness[i] * twice
+                logs[j, i] = term
+                mass[j, i] = 1 + tilt * (2 + 3 * tilt)
+                r[j, i] = misfit
+                by_shape[j, i] = -sharpness[i] * once
+                by_shape_twice[j, i] = -sharpness[i] * twice
                 top[i] = _clipped(term, top[i], math.inf)
         total = np.zeros(count)
         for j in range(len(_NODES)):
@@ -157,9 +176,10 @@ def _integrate(y: Array, point: Array, found: Array) -> None:
         for i in range(count):
             value[i] = log(total[i] * width[i]) + top[i] - log_error[i]
         if len(found) > 1:
-            moments = _moments(mass, total, r, by_shape, bend, z, sharpness, log_error)
+            moments = _moments(mass, total, r, by_shape, by_shape_twice, z, sharpness, log_error)
             for row in range(len(moments)):
-                target, source = found[1 + row, first:], moments[row]
+                target = found[1 + row, first:]
+                source = moments[row]
                 for i in range(count):
                     target[i] = source[i]
 
@@ -170,7 +190,7 @@ def _moments(
     total: Array,
     r: Array,
     by_shape: Array,
-    bend: Array,
+    by_shape_twice: Array,
     z: Array,
     sharpness: Array,
     log_error: Array,
@@ -183,9 +203,14 @@ def _moments(
     sums = np.zeros(14 * _LANES)  # One flat array, whose rows the compiler can tell apart.
     for j in range(len(mass)):
         for i in range(len(total)):
-            share, misfit, shape = mass[j, i] / total[i], r[j, i], by_shape[j, i]
-            scale, square = misfit - sharpness[i] * z[i], misfit * misfit
-            once, twice, with_error = -share * misfit, share * (square - 1), share * misfit * (2 - square)
+            share = mass[j, i] / total[i]
+            misfit = r[j, i]
+            shape = by_shape[j, i]
+            scale = misfit - sharpness[i] * z[i]
+            square = misfit * misfit
+            once = -share * misfit
+            twice = share * (square - 1)
+            with_error = share * misfit * (2 - square)
             sums[i] -= once
             sums[_LANES + i] += once * scale
             sums[2 * _LANES + i] += once * shape
@@ -195,12 +220,13 @@ def _moments(
             sums[6 * _LANES + i] += (twice * scale + once) * scale
             sums[7 * _LANES + i] -= twice * shape
             sums[8 * _LANES + i] += (twice * scale + once) * shape
-            sums[9 * _LANES + i] += twice * shape * shape + once * bend[j, i]
+            sums[9 * _LANES + i] += twice * shape * shape + once * by_shape_twice[j, i]
             sums[10 * _LANES + i] -= with_error
             sums[11 * _LANES + i] += with_error * scale
             sums[12 * _LANES + i] += with_error * shape
             sums[13 * _LANES + i] -= with_error * misfit
-    moments, per_error = sums.reshape(14, _LANES), np.empty(len(total))
+    moments = sums.reshape(14, _LANES)
+    per_error = np.empty(len(total))
     for i in range(len(total)):
         per_error[i] = exp(-log_error[i])
     for a in range(4):

@@ -39,9 +39,11 @@ def draw_fields(model: FieldModel, fields: Array, error_sd: float, records: Reco
     }
     covariance = np.zeros_like(information)
     for batch, size, end in zip(records.batches, sizes, np.cumsum(sizes), strict=True):
-        pushes = _record_scores(batch, table, by_field)
-        pushes += np.stack([prior.pulls(size // 2, records.rng) for prior in model.priors])
-        errors = precision.solve(pushes, _TOLERANCE).mT
+        scores_of_records = _record_scores(batch, table, by_field)
+        scores_of_records += np.stack(
+            [prior.gradient_draws(size // 2, records.rng) for prior in model.priors]
+        )
+        errors = precision.solve(scores_of_records, _TOLERANCE).mT
         by_site = errors.T
         covariance += by_site.mT @ by_site * (2 / sum(sizes))
         for offset, sign in enumerate((1, -1)):
@@ -73,12 +75,14 @@ def _record_scores(batch: Batch, table: ScoreTable, by_field: Array) -> Array:
     The second half gives each year's part one of the signs. Years are independent, so that has
     the same covariance and is uncorrelated with the first, for no further simulation.
     """
-    (records, _, n), k = batch.levels.shape, by_field.shape[-1]
+    (records, _, n) = batch.levels.shape
+    k = by_field.shape[-1]
     scores = np.empty((k, n, 2 * records))
     for first in range(0, n, _SITES_AT_ONCE):
         part = slice(first, first + _SITES_AT_ONCE)
         levels = np.ascontiguousarray(batch.levels[..., part].transpose(2, 0, 1))
-        gaps, width = levels == GAP, len(levels)
+        gaps = levels == GAP
+        width = len(levels)
         cells = table.entries(levels, part) + table.scores.shape[1] * np.arange(width)[:, None, None]
         looked_up = table.scores[part].reshape(-1, 3).take(cells, axis=0).reshape(width, records, -1)
         both = np.concatenate([looked_up, looked_up * batch.signs.repeat(3, axis=1)], axis=1)

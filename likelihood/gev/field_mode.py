@@ -33,7 +33,7 @@ class Mode(NamedTuple):
     converged: bool = False
 
 
-def _prior_pull(priors: list[FieldPrior], fields: Array) -> Array:
+def _prior_gradient(priors: list[FieldPrior], fields: Array) -> Array:
     return np.stack([prior.precision_times(field) for prior, field in zip(priors, fields, strict=True)])
 
 
@@ -43,7 +43,8 @@ def _penalty(priors: list[FieldPrior], fields: Array) -> float:
 
 def _positive_blocks(curvature: Array, fields: Array, link: Link) -> Array:
     """Each site's curvature (n, k, k) with negative eigenvalues flipped, so that every step leads uphill."""
-    k, units = len(fields), np.ones(fields.shape[::-1])
+    k = len(fields)
+    units = np.ones(fields.shape[::-1])
     if not link.positive:
         units[:, 0] = np.exp(fields[1])
     units = units[:, :, None] * units[:, None, :]
@@ -51,14 +52,14 @@ def _positive_blocks(curvature: Array, fields: Array, link: Link) -> Array:
     return (axes * np.abs(sizes)[:, None]) @ axes.mT / units
 
 
-def _uphill(model: FieldModel, mode: Mode, step: Array, height: float) -> Array | None:
+def _line_search(model: FieldModel, mode: Mode, step: Array, log_posterior: float) -> Array | None:
     """The fields after as much of the step as does not lower the posterior."""
     logarithms = step[:2] if model.link.positive else step[1]
     step = step / max(1.0, np.abs(logarithms).max(), 2 * np.abs(step[2]).max())
     for halvings in range(30):
         trial = mode.fields + step / 2**halvings
         reached = log_likelihood(model.values, trial, mode.error_sd, model.link, model.sides).sum()
-        if reached - _penalty(model.priors, trial) >= height - _SLACK * model.values.size:
+        if reached - _penalty(model.priors, trial) >= log_posterior - _SLACK * model.values.size:
             return trial
     return None
 
@@ -74,33 +75,39 @@ def find_mode(
     """Without an `error_prior`, the error's sd stays as it starts."""
     values, link, priors = model.values, model.link, model.priors
     mode = Mode(start.fields, start.error_sd)
-    reach, last_move = _LONGEST_ERROR_STEP, 0.0
+    reach = _LONGEST_ERROR_STEP
+    last_move = 0.0
     for _ in range(max_iterations):
         value, gradient, curvature = derivatives(values, mode.fields, mode.error_sd, link, model.sides)
         if not np.isfinite(curvature).all():
             break
         precision = PosteriorPrecision(priors, _positive_blocks(curvature, mode.fields, link))
-        slope = gradient[: len(priors)] - _prior_pull(priors, mode.fields)
+        slope = gradient[: len(priors)] - _prior_gradient(priors, mode.fields)
         step = precision.solve(slope)
         decrement = np.vdot(slope, step) / values.shape[1]
-        fields = _uphill(model, mode, step, value.sum() - _penalty(priors, mode.fields))
+        fields = _line_search(model, mode, step, value.sum() - _penalty(priors, mode.fields))
         if fields is None:
             break
-        error_sd, settled = mode.error_sd, decrement < tolerance
+        error_sd = mode.error_sd
+        settled = decrement < tolerance
         # Error and scale trade off along a curved ridge: step along it only from near its crest.
         if error_prior and decrement < _NEAR_DECREMENT:
             coupling = curvature[-1, :-1]
             drift = precision.solve(coupling)
-            pull = error_prior.precision * np.log(error_sd / error_prior.median)
-            rise = gradient[-1].sum() - np.vdot(coupling, step) - pull
-            bend = error_prior.precision + max(curvature[-1, -1].sum() - np.vdot(coupling, drift), 0.0)
-            if rise * last_move < 0:
+            prior_slope = error_prior.precision * np.log(error_sd / error_prior.median)
+            error_slope = gradient[-1].sum() - np.vdot(coupling, step) - prior_slope
+            error_curvature = error_prior.precision + max(
+                curvature[-1, -1].sum() - np.vdot(coupling, drift), 0.0
+            )
+            if error_slope * last_move < 0:
                 reach = abs(last_move) / 2
             lowest, highest = np.log(np.array([error_prior.lowest, error_prior.highest]) / error_sd)
-            move = np.clip(np.clip(rise / bend, -reach, reach), lowest, highest)
-            if abs(move) > max(0.005, 0.1 / np.sqrt(bend)):
-                fields, error_sd = fields - move * drift, float(error_sd * np.exp(move))
-                settled, last_move = False, move
+            move = np.clip(np.clip(error_slope / error_curvature, -reach, reach), lowest, highest)
+            if abs(move) > max(0.005, 0.1 / np.sqrt(error_curvature)):
+                fields = fields - move * drift
+                error_sd = float(error_sd * np.exp(move))
+                settled = False
+                last_move = move
         mode = Mode(fields, error_sd, bool(settled))
         if settled:
             break

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from likelihood.gev.censoring import Sides
 from likelihood.gev.field_link import Link
-from likelihood.gev.prior import Covariance, FieldPrior, vecchia_conditionals
+from likelihood.gev.prior import FieldCovariance, FieldPrior, vecchia_conditionals
 from likelihood.gev.zeros import ZeroShares
 from lrsm.gaussian.sites import extent
 from lrsm.support.arrays import Array
@@ -47,19 +47,21 @@ class FieldModel:
         trend: Array | None,
         sides: Sides | None = None,
     ) -> None:
-        self._corner, self.length = sites.min(axis=0), extent(sites) if len(sites) > 1 else 1.0
+        self._corner = sites.min(axis=0)
+        self.length = extent(sites) if len(sites) > 1 else 1.0
         self.flat = np.ptp(covariates, axis=0) == 0
         self._means = covariates.mean(axis=0)
         self._spreads = np.where(self.flat, np.inf, covariates.std(axis=0))
         self.sites, self.design = self.standard_places(sites, covariates)
         zeros = positive & (kept == 0)
         self.zeros = ZeroShares(kept, self.sites) if zeros.any() else None
-        values, share = np.where(zeros, np.nan, kept), self.zeros.shares() if self.zeros else None
+        values = np.where(zeros, np.nan, kept)
+        share = self.zeros.shares() if self.zeros else None
         self.link = Link.suited_to(values[:, varied_sites(values)], positive, trend_model, trend, share)
         self.values = self.link.standardised("loc", values)
         self.sides = None if sides is None else np.where(np.isnan(values), 0, sides).astype(np.int8)
         self.observed = ~np.isnan(values).all(axis=0)
-        self.covariances: list[Covariance] = []
+        self.covariances: list[FieldCovariance] = []
         self.priors: list[FieldPrior] = []
         self._graph = vecchia_conditionals(self.sites)
 
@@ -68,18 +70,20 @@ class FieldModel:
         design = np.column_stack([np.ones(len(sites)), (covariates - self._means) / self._spreads])
         return (sites - self._corner) / self.length, design
 
-    def prior(self, covariance: Covariance, coefficient_sd: float) -> FieldPrior:
+    def prior(self, covariance: FieldCovariance, coefficient_sd: float) -> FieldPrior:
         return FieldPrior(self._graph, covariance, self.design, coefficient_sd)
 
-    def use(self, covariances: list[Covariance]) -> None:
+    def use(self, covariances: list[FieldCovariance]) -> None:
         """Make `priors` those of these covariances, one for each field."""
         self.covariances = list(covariances)
         self.priors = [self.prior(*pair) for pair in zip(covariances, COEFFICIENT_SDS, strict=False)]
 
     def use_hyperparameters(self, hyperparameters: dict[str, dict[str, float]]) -> None:
-        self.use([self._rescaled(name, Covariance(**hyperparameters[name]), -1) for name in self.link.names])
+        self.use(
+            [self._rescaled(name, FieldCovariance(**hyperparameters[name]), -1) for name in self.link.names]
+        )
 
-    def hyperparameters(self, name: str, covariance: Covariance) -> dict[str, float]:
+    def hyperparameters(self, name: str, covariance: FieldCovariance) -> dict[str, float]:
         """A field's covariance in the data's units."""
         return self._rescaled(name, covariance, 1)._asdict()
 
@@ -89,6 +93,6 @@ class FieldModel:
         slopes = factor * beta[1:] / self._spreads
         return np.r_[offset + factor * beta[0] - slopes @ self._means, slopes]
 
-    def _rescaled(self, name: str, covariance: Covariance, power: int) -> Covariance:
+    def _rescaled(self, name: str, covariance: FieldCovariance, power: int) -> FieldCovariance:
         variance = covariance.variance * self.link.in_data_units(name)[1] ** (2 * power)
         return covariance._replace(variance=variance, range=covariance.range * self.length**power)

@@ -16,8 +16,8 @@ from likelihood.gev.field_model import FieldModel
 from likelihood.gev.goodness import anderson_darling
 from likelihood.gev.low_outliers import with_low_outliers
 from likelihood.gev.margins import EDGE, GevMargins
-from likelihood.gev.new_places import carry, kriging_errors, site_at
-from likelihood.gev.prior import Covariance
+from likelihood.gev.new_places import fields_at, kriging_errors, site_at
+from likelihood.gev.prior import FieldCovariance
 from likelihood.gev.records import Records, Years, resampled_years, simulated_batches
 from lrsm import Fit, rank_transform
 from lrsm.support.archive import read_archive, write_archive
@@ -144,8 +144,8 @@ class GevFit(GevMargins):
         places, design = model.standard_places(points, table)
         if len(self.loc) == 1 and (site_at(model.sites, places) < 0).any():
             raise InputError("one site says nothing about other places; fit more sites to predict there")
-        carried = carry(model, self._fields[..., None], places, design)[..., 0]
-        margins = self._with(_Kriged, **as_members(model.link.to_parameters(carried)))
+        kriged = fields_at(model, self._fields[..., None], places, design)[..., 0]
+        margins = self._with(_Kriged, **as_members(model.link.to_parameters(kriged)))
         if model.zeros and self.zero_share is not None:
             margins.zero_share = self._own_or(self.zero_share, places, model.zeros.shares(places))
         margins.source = self, places, design, seed
@@ -237,7 +237,7 @@ class GevFit(GevMargins):
     def __repr__(self) -> str:
         lines = [
             f"Spatial GEV fit, {len(self.loc)} sites, {len(self.maxima)} years, error sd {self.error_sd:.3g}",
-            f"{'':10}" + "".join(f"{title:>12}" for title in ("median", *Covariance._fields)),
+            f"{'':10}" + "".join(f"{title:>12}" for title in ("median", *FieldCovariance._fields)),
         ]
         shown = {"loc": self.loc, "log_scale": np.log(self.scale), "shape": self.shape, "slope": self.slope}
         for name, field in shown.items():
@@ -256,14 +256,17 @@ class GevFit(GevMargins):
         return self.draws
 
     def _draws_at(self, places: Array, design: Array, seed: Seed) -> dict[str, Any]:
-        model, own, rng = self.field_model, self._field_draws(), np.random.default_rng(seed)
-        count, names = len(own["loc"]), [name for name in own if name != "zero_share"]
+        model = self.field_model
+        own = self._field_draws()
+        rng = np.random.default_rng(seed)
+        count = len(own["loc"])
+        names = [name for name in own if name != "zero_share"]
         at_sites = np.empty((len(model.covariances), count, len(self.loc)))
         for row in range(count):
             at_sites[:, row] = model.link.to_fields(**{name: own[name][row].astype(float) for name in names})
-        carried = carry(model, at_sites.mT, places, design)
-        carried += kriging_errors(model.sites, places, model.covariances, count, rng)
-        draws = model.link.to_parameters(carried.mT)
+        kriged = fields_at(model, at_sites.mT, places, design)
+        kriged += kriging_errors(model.sites, places, model.covariances, count, rng)
+        draws = model.link.to_parameters(kriged.mT)
         if model.zeros and self.zero_share is not None:
             elsewhere = model.zeros.draws(count, rng, places)
             draws["zero_share"] = self._own_or(own.get("zero_share", self.zero_share), places, elsewhere)
@@ -296,7 +299,8 @@ def records_for(fit: GevFit, dependence: Fit | None, draws: int, seed: Seed) -> 
 
 def with_records(fit: AnyGevFit, records: Records) -> AnyGevFit:
     """The second half."""
-    model, result = fit.field_model, copy.copy(fit)
+    model = fit.field_model
+    result = copy.copy(fit)
     result.draws = draw_fields(model, fit._fields, fit.error_sd / model.link.unit, records)
     if model.zeros:
         result.draws["zero_share"] = model.zeros.draws(records.draws, records.rng).astype(np.float32)

@@ -22,7 +22,8 @@ def l_moment_fit(ordered: Array) -> tuple[Array, Array, Array]:
     count = ordered.shape[-1]
     once = np.arange(count) / (count - 1)
     twice = once * (np.arange(count) - 1) / (count - 2)
-    spread, skew = ordered @ (2 * once - 1) / count, ordered @ (6 * twice - 6 * once + 1) / count
+    spread = ordered @ (2 * once - 1) / count
+    skew = ordered @ (6 * twice - 6 * once + 1) / count
     shape = np.interp(skew / spread, _L_SKEWNESS, _SHAPES)
     scale = spread / (np.log(2) * exprel(shape * np.log(2)) * gamma(1 - shape))
     return ordered.mean(axis=-1) - scale * np.interp(shape, _SHAPES, _STANDARD_MEANS), scale, shape
@@ -30,7 +31,8 @@ def l_moment_fit(ordered: Array) -> tuple[Array, Array, Array]:
 
 def _statistics(samples: Array) -> Array:
     """A² of each row against the GEV law fitted to that row."""
-    ordered, count = np.sort(samples), samples.shape[1]
+    ordered = np.sort(samples)
+    count = samples.shape[1]
     loc, scale, shape = (part[:, None].astype(samples.dtype) for part in l_moment_fit(ordered))
     w = to_gumbel(torch.from_numpy((ordered - loc) / scale), torch.from_numpy(shape)).numpy()
     # L-moments can leave a value outside the support; it must not decide the test alone.
@@ -46,13 +48,16 @@ def anderson_darling(
     """Simulated records get the site's length, error and rounding, and are refitted just as the data are."""
     rng = np.random.default_rng(seed)
     size = (draws, len(values))
-    gumbel, normal, uniform = rng.gumbel(size=size), rng.standard_normal(size), rng.random(size)
+    gumbel = rng.gumbel(size=size)
+    normal = rng.standard_normal(size)
+    uniform = rng.random(size)
     p_values = np.full(values.shape[1], np.nan)
     change = np.broadcast_to(margins._change(trend, values), values.shape)
     cut = np.broadcast_to(margins._cut_off(change), values.shape)
     for site, step in enumerate(rounding_steps(values)):
         seen = ~np.isnan(values[:, site])
-        record, moves = values[seen, site], change[seen, site]
+        record = values[seen, site]
+        moves = change[seen, site]
         count = len(record)
         if count < FEWEST_VALUES or np.ptp(record) == 0:
             continue

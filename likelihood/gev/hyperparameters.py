@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.optimize import minimize, nnls
 from scipy.special import expit, gammaln, kve, logit
 
-from likelihood.gev.prior import Covariance
+from likelihood.gev.prior import FieldCovariance
 from lrsm import maxmin_order, nearest_predecessors
 from lrsm.support.arrays import Array, Indices
 
@@ -23,13 +23,14 @@ _MOST_SHARED_NOISE = 0.95
 _CENTRES = np.array([math.log(0.2), 0.0, -4.0])
 _WIDTHS = np.array([1.25, 0.7, 2.0])
 _BOUNDS = [(-12.0, 12.0), np.log([0.002, 5.0]), np.log([0.25, 3.0]), logit([1e-5, 0.99])]
-_NUDGE = 1e-6
+_FINITE_DIFFERENCE_STEP = 1e-6
 _NEAREST, _LOG_STEP = 1e-8, 0.05
 
 
 def _choose_blocks(sites: Array) -> Indices:
     """One block that spans the region, and the neighbourhoods of some well-spread sites."""
-    n, order = len(sites), maxmin_order(sites)
+    n = len(sites)
+    order = maxmin_order(sites)
     if n <= 2 * _BLOCK:
         return order[None]
     centres = sites[order[: min(math.ceil(n / _BLOCK), _MOST_BLOCKS)]]
@@ -54,7 +55,8 @@ class Blocks:
         logs = np.log(np.linalg.norm(offsets, axis=-1).ravel().clip(min=_NEAREST))
         grid = np.arange(logs.min() - 2 * _LOG_STEP, logs.max() + 3 * _LOG_STEP, _LOG_STEP)
         spline = make_interp_spline(grid, np.eye(len(grid)))
-        self._distances, self._to_spline = np.exp(grid), spline.c
+        self._distances = np.exp(grid)
+        self._to_spline = spline.c
         self._basis = BSpline.design_matrix(logs, spline.t, spline.k, extrapolate=True)
         shapes = [_matern(self._distances / rho, nu) for rho in _NOISE_RANGES for nu in (0.5, 2.5)]
         self._noise_shapes = self._at_pairs(np.column_stack([*shapes, np.ones(len(grid))]))
@@ -86,42 +88,52 @@ class Blocks:
         self, point: Array, estimates: Array, noise: Array, coefficient_sd: float
     ) -> tuple[float, Array]:
         """Minus the log-likelihood at (log sd, log range, log smoothness, logit nugget), and its gradient."""
-        variance, nugget = np.exp(2 * point[0]), expit(point[3])
+        variance = np.exp(2 * point[0])
+        nugget = expit(point[3])
         curve, wider, smoother = (
             variance * (1 - nugget) * _matern(self._distances / rho, nu)
-            for rho, nu in np.exp(point[1:3] + _NUDGE * np.eye(3, 2, -1))
+            for rho, nu in np.exp(point[1:3] + _FINITE_DIFFERENCE_STEP * np.eye(3, 2, -1))
         )
         covariance = self._matrices(self._at_pairs(curve), variance) + noise
         factor = torch.linalg.cholesky(torch.from_numpy(covariance))
         inverse = torch.cholesky_inverse(factor).contiguous().numpy()
-        design, response = self._design * coefficient_sd, estimates[self._members][..., None]
+        design = self._design * coefficient_sd
+        response = estimates[self._members][..., None]
         weighted = inverse @ design
         precision = (design.mT @ weighted).sum(axis=0) + np.eye(design.shape[-1])
         beta = np.linalg.solve(precision, (weighted.mT @ response).sum(axis=0))
         residual = response - design @ beta
-        pull = inverse @ residual
-        squares = np.vdot(residual, pull) + np.vdot(beta, beta)
+        weighted_residual = inverse @ residual
+        squares = np.vdot(residual, weighted_residual) + np.vdot(beta, beta)
         value = factor.diagonal(dim1=1, dim2=2).log().sum().item()
         value += (squares + np.linalg.slogdet(precision)[1]) / 2
 
         # Twice the derivative by each entry of the covariance, gathered back to the distances.
-        explained = np.concatenate([weighted @ np.linalg.cholesky(np.linalg.inv(precision)), pull], axis=-1)
+        explained = np.concatenate(
+            [weighted @ np.linalg.cholesky(np.linalg.inv(precision)), weighted_residual], axis=-1
+        )
         inverse -= explained @ explained.mT.copy()
         by_curve = (self._basis.T @ inverse.reshape(-1)[self._pairs]) @ self._to_spline
-        moves = [2 * curve, (wider - curve) / _NUDGE, (smoother - curve) / _NUDGE, -nugget * curve]
+        moves = [
+            2 * curve,
+            (wider - curve) / _FINITE_DIFFERENCE_STEP,
+            (smoother - curve) / _FINITE_DIFFERENCE_STEP,
+            -nugget * curve,
+        ]
         gradient = np.stack(moves) @ by_curve
         gradient[0] += variance * np.einsum("bii->", inverse)
         return value, gradient
 
     def estimate(
-        self, estimates: Array, noise: Array, start: Covariance, typical_sd: float, coefficient_sd: float
-    ) -> tuple[Covariance, bool]:
+        self, estimates: Array, noise: Array, start: FieldCovariance, typical_sd: float, coefficient_sd: float
+    ) -> tuple[FieldCovariance, bool]:
         """The most probable covariance, and whether the search converged."""
 
         def objective(point: Array) -> tuple[float, Array]:
             value, gradient = self.misfit(point, estimates, noise, coefficient_sd)
             # An exponential prior on the sd; on the log scale it vanishes at 0.
-            size, scores = np.exp(point[0]) / typical_sd, (point[1:] - _CENTRES) / _WIDTHS
+            size = np.exp(point[0]) / typical_sd
+            scores = (point[1:] - _CENTRES) / _WIDTHS
             return value + size - point[0] + scores @ scores / 2, gradient + np.r_[size - 1, scores / _WIDTHS]
 
         first = [*np.log([start.variance**0.5, start.range, start.smoothness]), logit(start.nugget)]
@@ -134,4 +146,4 @@ class Blocks:
             options={"gtol": 0.1, "maxiter": 100},
         )
         sd, rho, nu, odds = np.exp(found.x).tolist()
-        return Covariance(sd**2, rho, nu, odds / (1 + odds)), bool(found.success)
+        return FieldCovariance(sd**2, rho, nu, odds / (1 + odds)), bool(found.success)

@@ -80,7 +80,8 @@ class GevMargins:
         self, period: Any, trend: float | None = None, level: float = 0.95
     ) -> tuple[Array, Array]:
         """Lower and upper bounds, each shaped like `return_level`."""
-        drawn, firsts = self.ensemble(trend), range(0, len(self.loc), _PLACES_AT_ONCE)
+        drawn = self.ensemble(trend)
+        firsts = range(0, len(self.loc), _PLACES_AT_ONCE)
         parts = (part_of(drawn, np.s_[:, first : first + _PLACES_AT_ONCE]) for first in firsts)
         lower, upper = np.concatenate([_bounds(part.return_level(period), level) for part in parts], axis=-1)
         return lower, upper
@@ -122,7 +123,8 @@ class GevMargins:
         """
         given = self._by_site(values, "values")
         change = self._change(trend, given)
-        y, cut = self._moved(given, -change), self._cut_off(change)
+        y = self._moved(given, -change)
+        cut = self._cut_off(change)
         if self.error_sd:
             u = cdf_with_error(y, self.loc, self.scale, self.shape, self.error_sd)
         else:
@@ -183,7 +185,8 @@ class GevMargins:
             return 0.0
         if self.slope is None or self.climate is None:
             raise InputError("these margins are stationary; fit them with `trend=`, or leave it out here")
-        covariate, rows = as_array(trend, "trend"), () if values is None else values.shape[-2:-1]
+        covariate = as_array(trend, "trend")
+        rows = () if values is None else values.shape[-2:-1]
         if covariate.shape not in ((), rows) or not np.isfinite(covariate).all():
             each = f", or one for each of the {rows[0]} rows" if rows else ""
             raise InputError(f"`trend=` must be a finite value of the covariate{each}; got {trend!r:.60}")
@@ -207,7 +210,8 @@ class GevMargins:
         return np.where(zero, 0.0, values.clip(min=0)) if self.positive else values
 
     def _by_site(self, given: Any, name: str) -> Array:
-        values, n = as_array(given, name), np.shape(self.loc)[-1]
+        values = as_array(given, name)
+        n = np.shape(self.loc)[-1]
         if values.shape[-1:] != (n,):
             raise InputError(f"{name} must have shape (..., {n}), sites last; got {values.shape}")
         return values

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from likelihood.gev.field_model import FieldModel
-from likelihood.gev.prior import Covariance
+from likelihood.gev.prior import FieldCovariance
 from lrsm import maxmin_order, nearest_predecessors
 from lrsm.gaussian.vecchia import Conditionals
 from lrsm.support.arrays import Array, Indices
@@ -21,7 +21,7 @@ def site_at(sites: Array, new_sites: Array) -> Indices:
     return np.where(gaps <= _SAME_PLACE, nearest, -1)
 
 
-def carry(model: FieldModel, fields: Array, new_sites: Array, new_design: Array) -> Array:
+def fields_at(model: FieldModel, fields: Array, new_sites: Array, new_design: Array) -> Array:
     """Fields (k, n, columns) at standardised places: their regression, plus their kriged residuals."""
     beta = np.stack([prior.coefficients(field) for prior, field in zip(model.priors, fields, strict=True)])
     residuals = model.design @ beta
@@ -29,9 +29,11 @@ def carry(model: FieldModel, fields: Array, new_sites: Array, new_design: Array)
     return new_design @ beta + krige(model.sites, residuals, model.covariances, new_sites)
 
 
-def krige(sites: Array, residuals: Array, covariances: list[Covariance], new_sites: Array) -> Array:
+def krige(sites: Array, residuals: Array, covariances: list[FieldCovariance], new_sites: Array) -> Array:
     """Zero-mean fields (k, n) or (k, n, columns) at new sites, each from its nearest sites."""
-    n, tree, width = len(sites), KDTree(sites), min(_KRIGING_NEIGHBOURS, len(sites))
+    n = len(sites)
+    tree = KDTree(sites)
+    width = min(_KRIGING_NEIGHBOURS, len(sites))
     kriged = np.empty((len(residuals), len(new_sites), *residuals.shape[2:]))
     for first in range(0, len(new_sites), _KRIGED_AT_ONCE):
         part = slice(first, first + _KRIGED_AT_ONCE)
@@ -39,7 +41,8 @@ def krige(sites: Array, residuals: Array, covariances: list[Covariance], new_sit
         graph = Conditionals(np.vstack([sites, new_sites[part]]), n + np.arange(len(nearest)), nearest)
         # A fitted position keeps its own value, nugget included; twins there are averaged.
         same = gaps <= _SAME_PLACE
-        known, starts = same[:, 0], width * np.arange(len(nearest) + 1)
+        known = same[:, 0]
+        starts = width * np.arange(len(nearest) + 1)
         for row, covariance in enumerate(covariances):
             weights = graph.solve(covariance.kernel)[0]
             weights[known] = same[known] / same[known].sum(axis=1, keepdims=True)
@@ -49,7 +52,7 @@ def krige(sites: Array, residuals: Array, covariances: list[Covariance], new_sit
 
 
 def kriging_errors(
-    sites: Array, new_sites: Array, covariances: list[Covariance], count: int, rng: np.random.Generator
+    sites: Array, new_sites: Array, covariances: list[FieldCovariance], count: int, rng: np.random.Generator
 ) -> Array:
     """(k, new sites, count): each process given that it is 0 at the sites, by Vecchia's method."""
     errors = np.zeros((len(covariances), len(new_sites), count))
@@ -57,11 +60,13 @@ def kriging_errors(
     if not len(apart):
         return errors
     order = apart[maxmin_order(new_sites[apart])]
-    n, everywhere = len(sites), np.vstack([sites, new_sites[order]])
+    n = len(sites)
+    everywhere = np.vstack([sites, new_sites[order]])
     neighbours = nearest_predecessors(everywhere, min(_ERROR_NEIGHBOURS, len(everywhere) - 1), start=n)
     # All the sites share one row of zeros, so that memory follows the number of new sites alone.
     graph = Conditionals(everywhere, np.arange(n, len(everywhere)), neighbours)
-    graph.targets, graph.neighbors = graph.targets - (n - 1), np.maximum(neighbours - (n - 1), 0)
+    graph.targets = graph.targets - (n - 1)
+    graph.neighbors = np.maximum(neighbours - (n - 1), 0)
     for error, covariance in zip(errors, covariances, strict=True):
         field = np.zeros((1 + len(order), count))
         graph.fill(field, *graph.solve(covariance.kernel), rng.standard_normal((len(order), count)))

@@ -24,7 +24,8 @@ class PosteriorPrecision:
             for k, prior in enumerate(priors)
         ]
         self._design = np.linalg.qr(priors[0].design)[0]
-        k, (n, p) = len(priors), self._design.shape
+        k = len(priors)
+        (n, p) = self._design.shape
         basis = np.einsum("ij,np->injp", np.eye(k), self._design).reshape(k, n, k * p)
         self._coarse = np.linalg.pinv((self._design.T @ self.times(basis)).reshape(k * p, -1), hermitian=True)
 
@@ -39,7 +40,8 @@ class PosteriorPrecision:
     def solve(self, targets: Array, tolerance: float = 1e-5) -> Array:
         """The inverse times (k, n) or (k, n, columns). The tolerance is relative, in posterior sds."""
         residual = np.array(targets.reshape(*targets.shape[:2], -1), order="C")
-        solution, direction = np.zeros(residual.shape), self._precondition(residual)
+        solution = np.zeros(residual.shape)
+        direction = self._precondition(residual)
         size = _dot(residual, direction)
         goal = tolerance**2 * size
         for _ in range(_MOST_ITERATIONS):
@@ -50,7 +52,8 @@ class PosteriorPrecision:
             solution += length * direction
             residual -= length * product
             guided = self._precondition(residual)
-            previous, size = size, _dot(residual, guided)
+            previous = size
+            size = _dot(residual, guided)
             direction *= size / previous.clip(min=1e-300)
             direction += guided
         return solution.reshape(targets.shape)
@@ -79,13 +82,15 @@ def _incomplete_cholesky(members: Indices, whitener: Array, information: Array) 
     """
     n, width = members.shape
     factor, excess = np.zeros((n, width)), np.zeros((n, width))
-    row_of, slot_of = np.empty(n, np.int64), np.full(n, -1)
+    row_of = np.empty(n, np.int64)
+    slot_of = np.full(n, -1)
     for row in range(n):
         row_of[members[row, 0]] = row
     for row in range(n - 1, -1, -1):
         # The exact excess is never negative, so holding it there rules out a breakdown.
         excess[row, 0] = max(excess[row, 0], 0.0) + information[members[row, 0]]
-        pivot, present = np.sqrt(excess[row, 0] + whitener[row, 0] ** 2), min(row + 1, width)
+        pivot = np.sqrt(excess[row, 0] + whitener[row, 0] ** 2)
+        present = min(row + 1, width)
         for a in range(present):
             factor[row, a] = (excess[row, a] + whitener[row, 0] * whitener[row, a]) / pivot
         for a in range(1, present):
@@ -106,22 +111,27 @@ def _incomplete_cholesky(members: Indices, whitener: Array, information: Array) 
 @compiled(fastmath={"contract"})
 def _solve_in_place(members: Indices, factor: Array, field: Array) -> None:
     """Replace `field` (n, columns) by (LᵀL)⁻¹ field."""
-    (n, width), own = members.shape, np.empty(field.shape[1])
+    (n, width) = members.shape
+    own = np.empty(field.shape[1])
     for row in range(n - 1, -1, -1):
-        site, inverse = members[row, 0], 1 / factor[row, 0]
+        site = members[row, 0]
+        inverse = 1 / factor[row, 0]
         for column in range(len(own)):
             own[column] = field[site, column] = field[site, column] * inverse
         for slot in range(1, width):
-            other, weight = members[row, slot], factor[row, slot]
+            other = members[row, slot]
+            weight = factor[row, slot]
             if other >= 0:
                 for column in range(len(own)):
                     field[other, column] -= weight * own[column]
     for row in range(n):
-        site, inverse = members[row, 0], 1 / factor[row, 0]
+        site = members[row, 0]
+        inverse = 1 / factor[row, 0]
         for column in range(len(own)):
             own[column] = field[site, column]
         for slot in range(1, width):
-            other, weight = members[row, slot], factor[row, slot]
+            other = members[row, slot]
+            weight = factor[row, slot]
             if other >= 0:
                 for column in range(len(own)):
                     own[column] -= weight * field[other, column]

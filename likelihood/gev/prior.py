@@ -13,7 +13,7 @@ from lrsm.support.arrays import Array
 _PRIOR_NEIGHBOURS = 15
 
 
-class Covariance(NamedTuple):
+class FieldCovariance(NamedTuple):
     """variance × ((1 − nugget) Matérn(range, smoothness) + nugget I)"""
 
     variance: float
@@ -39,7 +39,7 @@ class FieldPrior:
     """
 
     def __init__(
-        self, graph: Conditionals, covariance: Covariance, design: Array, coefficient_sd: float
+        self, graph: Conditionals, covariance: FieldCovariance, design: Array, coefficient_sd: float
     ) -> None:
         weights, sd = graph.solve(covariance.kernel)
         self.design, self.coefficient_sd = design, coefficient_sd
@@ -73,7 +73,7 @@ class FieldPrior:
         white -= np.dot(self._design, self._regression @ white)  # `@` is slow for a single column.
         return self._transposed @ white
 
-    def pulls(self, count: int, rng: np.random.Generator) -> Array:
+    def gradient_draws(self, count: int, rng: np.random.Generator) -> Array:
         """`precision_times` of `count` fields drawn from this prior, (n, count)."""
         n, p = self._design.shape
         white, beta = rng.standard_normal((n, count)), rng.standard_normal((p, count))

@@ -45,7 +45,8 @@ def simulated_batches(
     years: Years, shape: tuple[int, ...], draws: int, rng: np.random.Generator
 ) -> list[Batch]:
     """Records of this `shape`, (T, n)."""
-    (n_times, n), count = shape, -(-draws // DRAWS_PER_RECORD)
+    (n_times, n) = shape
+    count = -(-draws // DRAWS_PER_RECORD)
     most = max(1, min(-(-count // _BATCHES), _CELLS_AT_ONCE // (n_times * n)))
     return [
         Batch(_levels(years(size * n_times, rng).reshape(size, *shape)), rng.choice([-1, 1], (size, n_times)))

@@ -111,7 +111,8 @@ def log_likelihood(
     values: Array, fields: Array, error_sd: float, link: Link = _PLAIN, sides: Sides | None = None
 ) -> Array:
     """(n,); not finite where a value lies outside the support."""
-    y, point = torch.from_numpy(values), _parameters(fields, error_sd)
+    y = torch.from_numpy(values)
+    point = _parameters(fields, error_sd)
     parts = [_site_terms(y[:, part], list(point[:, part]), link, part, sides) for part in _chunks(*y.shape)]
     return torch.cat(parts).numpy()
 
@@ -121,7 +122,8 @@ def derivatives(
     values: Array, fields: Array, error_sd: float, link: Link = _PLAIN, sides: Sides | None = None
 ) -> tuple[Array, Array, Array]:
     """The log-likelihood (n,), its gradient (k, n) and minus its Hessian (k, k, n). The error comes last."""
-    y, point = torch.from_numpy(values), _parameters(fields, error_sd)
+    y = torch.from_numpy(values)
+    point = _parameters(fields, error_sd)
     k, n = point.shape
     value, gradient, curvature = np.empty(n), np.empty((k, n)), np.empty((k, k, n))
     for part in _chunks(*y.shape):
@@ -129,10 +131,13 @@ def derivatives(
         terms = _site_terms(y[:, part], leaves, link, part, sides)
         # Sites share no parameter here, so one pass over their sum differentiates them all.
         slopes = torch.autograd.grad(terms.sum(), leaves, create_graph=True)
-        value[part], gradient[:, part] = terms.detach().numpy(), torch.stack(slopes).detach().numpy()
+        value[part] = terms.detach().numpy()
+        gradient[:, part] = torch.stack(slopes).detach().numpy()
         for i in range(k):
-            bends = torch.autograd.grad(slopes[i].sum(), leaves[: i + 1], retain_graph=True)
-            curvature[i, : i + 1, part] = curvature[: i + 1, i, part] = -torch.stack(bends).numpy()
+            second_derivatives = torch.autograd.grad(slopes[i].sum(), leaves[: i + 1], retain_graph=True)
+            curvature[i, : i + 1, part] = curvature[: i + 1, i, part] = -torch.stack(
+                second_derivatives
+            ).numpy()
     return value, gradient, curvature
 
 
@@ -141,7 +146,9 @@ def cell_scores(
     values: Array, fields: Array, error_sd: float, link: Link = _PLAIN, sides: Sides | None = None
 ) -> Array:
     """Each cell's gradient in the fields, (k, rows, n)."""
-    y, point, k = torch.from_numpy(values), _parameters(fields, error_sd), len(fields)
+    y = torch.from_numpy(values)
+    point = _parameters(fields, error_sd)
+    k = len(fields)
     scores = np.empty((k, *y.shape))
     for part in _chunks(*y.shape):
         leaves = [row.expand(len(y), -1).clone().requires_grad_() for row in point[:k, part]]
@@ -155,7 +162,9 @@ def expected_information(parameters: Array, error_sd: float, truncated: bool = F
     point = torch.tensor(parameters)
     point[2].clamp_(min=LOWEST_REGULAR_SHAPE)
     errors, shares = map(torch.from_numpy, np.polynomial.hermite_e.hermegauss(3 if error_sd else 1))
-    loc, scale, shape = point[0], point[1].exp(), point[2]
+    loc = point[0]
+    scale = point[1].exp()
+    shape = point[2]
     w = above_zero(_GUMBEL_LEVELS, chance_below_zero(loc, scale, shape)) if truncated else _GUMBEL_LEVELS
     y = loc + scale * from_gumbel(w, shape) + error_sd * errors[:, None, None]
     weights = (shares[:, None] * torch.exp(-_GUMBEL_LEVELS - torch.exp(-_GUMBEL_LEVELS)).T).flatten()
@@ -211,7 +220,8 @@ def pseudo_data(
 
     With `prior_variances` (k,), each field is estimated with the others held that near their mode.
     """
-    observed, k = ~np.isnan(values), len(fields)
+    observed = ~np.isnan(values)
+    k = len(fields)
     counts = observed.sum(axis=0)
     scores = cell_scores(values, fields, error_sd, link, sides)
     information = record_information(fields, error_sd, link, sensitivities(observed, fields, link), in_cells)

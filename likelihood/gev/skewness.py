@@ -26,7 +26,8 @@ def is_positive_skewed(maxima: Any) -> bool:
         return False
     values = np.sort(np.where(values > 0, values, np.nan).reshape(len(values), -1), axis=0)
     counts = (~np.isnan(values)).sum(axis=0)
-    values, counts = values[:, counts >= _FEWEST], counts[counts >= _FEWEST]
+    values = values[:, counts >= _FEWEST]
+    counts = counts[counts >= _FEWEST]
     if not len(counts):
         return False
     lower, median, upper = np.take_along_axis(values, np.outer([1, 2, 3], counts) // 4, axis=0)

@@ -45,6 +45,7 @@ def _tables(loc: Array, scale: Array, shape: Array, error_sd: float) -> Iterator
         )
         mass = density * np.diff(levels[::2], axis=0)
         mass /= mass.sum(axis=0)
-        below, above = mass.cumsum(axis=0)[:-1], mass[::-1].cumsum(axis=0)[-2::-1]
+        below = mass.cumsum(axis=0)[:-1]
+        above = mass[::-1].cumsum(axis=0)[-2::-1]
         scores = np.sign(above - below) * ndtri(np.minimum(below, above).clip(min=1e-300))
         yield from zip(range(first, len(loc)), levels[2:-1:2].T, scores.T, strict=False)

@@ -17,7 +17,8 @@ class ZeroShares:
 
     def __init__(self, values: Array, sites: Array) -> None:
         self._cells = np.stack([values == 0, ~np.isnan(values)]).astype(float)
-        self._sites, self._tree = sites, KDTree(sites)
+        self._sites = sites
+        self._tree = KDTree(sites)
         counts = zeros, years = self._cells.sum(axis=1)
         sizes = [size for size in _NEIGHBOURHOODS if size < len(sites)]
         evidence = []
@@ -26,7 +27,8 @@ class ZeroShares:
             rest = _WEIGHTS - prior
             evidence.append((betaln(prior + zeros, rest + years - zeros) - betaln(prior, rest)).sum(axis=1))
         best = np.unravel_index(np.argmax(evidence), (len(sizes), len(_WEIGHTS)))
-        self._size, self._weight = sizes[best[0]], _WEIGHTS[best[1]].item()
+        self._size = sizes[best[0]]
+        self._weight = _WEIGHTS[best[1]].item()
 
     def shares(self, new_sites: Array | None = None) -> Array:
         """(n,) at the sites, or (m,) at places with no record."""

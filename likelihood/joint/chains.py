@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from likelihood.joint.climbing import climb
 from likelihood.joint.curvature import metric_at
-from likelihood.joint.density import JointDensity
-from likelihood.joint.kernel_priors import GeneralPrior
+from likelihood.joint.density import JointPosterior
+from likelihood.joint.fisher_scoring import fisher_scoring
+from likelihood.joint.kernel_priors import TwoScalePrior
 from likelihood.joint.ridge import Ridge
 from likelihood.joint.rounding import Rounding
 from likelihood.samplers.dynamics import Dynamics
@@ -48,7 +48,7 @@ class Chains:
 
     def __init__(
         self,
-        density: JointDensity,
+        density: JointPosterior,
         rounding: Rounding,
         warmup: int,
         draws: int,
@@ -57,9 +57,11 @@ class Chains:
     ) -> None:
         self._density, self._rounding, self._progress = density, rounding, progress
         self._warmup, self._draws = warmup, draws
-        self._ridge = Ridge(density, density.kernels) if isinstance(density.kernels, GeneralPrior) else None
-        density.precisions, self._step = progress.precisions, StepSize(**progress.step)
-        self._dynamics, self._rngs = dynamics or self._tuned(), []
+        self._ridge = Ridge(density, density.kernels) if isinstance(density.kernels, TwoScalePrior) else None
+        density.precisions = progress.precisions
+        self._step = StepSize(**progress.step)
+        self._dynamics = dynamics or self._tuned()
+        self._rngs = []
         for state in progress.generators:
             self._rngs.append(np.random.Generator(np.random.PCG64()))
             self._rngs[-1].bit_generator.state = state
@@ -100,8 +102,10 @@ class Chains:
             self._tune()
 
     def _move(self, chain: int) -> Info:
-        density, values = self._density, self._progress.values
-        state, rng = self._states[chain], self._rngs[chain]
+        density = self._density
+        values = self._progress.values
+        state = self._states[chain]
+        rng = self._rngs[chain]
         position = state.position
         if self._rounding.matters:
             position, values[chain] = self._rounding.sweep(position, values[chain], rng)
@@ -116,10 +120,13 @@ class Chains:
         return info
 
     def _keep(self, chain: int, draw: int, info: tuple[float, ...]) -> None:
-        density, position, kept = self._density, self._states[chain].position, self.kept
+        density = self._density
+        position = self._states[chain].position
+        kept = self.kept
         frame = density.log_x(position, self._progress.values[chain])[2]
         kept["log_r"][chain, draw] = frame.mean + frame.sd * position[density.scores]
-        kept["bounded"][chain, draw], kept["info"][chain, draw] = density.box.of(position), info
+        kept["bounded"][chain, draw] = density.box.of(position)
+        kept["info"][chain, draw] = info
         if draw % self.thinning == 0:
             kept["fields"][chain, draw // self.thinning] = density.fields.of(position)
 
@@ -132,20 +139,25 @@ class Chains:
         progress.visited.append(np.mean([(state.position, state.gradient) for state in self._states], axis=0))
         if self.done in [round(share * self._warmup) for share in _RETUNING]:
             recent = progress.visited[len(progress.visited) // 3 :]
-            progress.tuned_at, progress.visited = [*np.mean(recent, axis=0), progress.values[0]], []
-            self._dynamics, self._step.updates = self._tuned(), 0
+            progress.tuned_at = [*np.mean(recent, axis=0), progress.values[0]]
+            progress.visited = []
+            self._dynamics = self._tuned()
+            self._step.updates = 0
         if self.done == self._warmup:
             progress.visited = []
 
 
 def begin(
-    density: JointDensity, rounding: Rounding, guess: Array, chains: int, rng: np.random.Generator
+    density: JointPosterior, rounding: Rounding, guess: Array, chains: int, rng: np.random.Generator
 ) -> tuple[Progress, Dynamics]:
     """Climb from the guess, and scatter the chains as a normal approximation there would."""
     values = rounding.draw(rng)
-    peak = climb(density, guess, values)
-    metric, (height, gradient), box = metric_at(density, peak, values), density(peak, values), density.box
-    dynamics, positions = Dynamics(metric, box, peak, gradient), []
+    peak = fisher_scoring(density, guess, values)
+    metric = metric_at(density, peak, values)
+    (height, gradient) = density(peak, values)
+    box = density.box
+    dynamics = Dynamics(metric, box, peak, gradient)
+    positions = []
     for _ in range(chains):
         noise = rng.standard_normal(density.size)
         tried = (dynamics.drift(peak, noise.copy(), 0.7**shortened) for shortened in range(20))

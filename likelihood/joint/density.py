@@ -30,7 +30,7 @@ class Pass(NamedTuple):
     solved: Solved
 
 
-class JointDensity:
+class JointPosterior:
     """A position holds the `Fields` vector, each year's score (see `scales`), α, and the kernel's point.
 
     `values` (n', T) are the data, or a draw of the unrounded data. `precisions` (T,) say how closely a year's
@@ -38,16 +38,22 @@ class JointDensity:
     """
 
     def __init__(self, fields: Fields, sites: Array, kernels: KernelPrior, neighbors: int) -> None:
-        self.fields, self.kernels, self.observed = fields, kernels, ~np.isnan(fields.values)
+        self.fields = fields
+        self.kernels = kernels
+        self.observed = ~np.isnan(fields.values)
         self.graph = VecchiaGraph(sites[fields.kept], self.observed, neighbors)
         counts = self.observed.sum(axis=0)
-        self.per_value, self.precisions = 1 / counts.clip(min=1), np.minimum(counts / 3.3, 5.0)
-        self.scores, self.alpha = slice(fields.size, fields.size + len(counts)), fields.size + len(counts)
+        self.per_value = 1 / counts.clip(min=1)
+        self.precisions = np.minimum(counts / 3.3, 5.0)
+        self.scores = slice(fields.size, fields.size + len(counts))
+        self.alpha = fields.size + len(counts)
         self.kernel = slice(self.alpha + 1, self.alpha + 1 + len(kernels.low))
-        self.box, self.size = Box(np.r_[0.0, kernels.low], np.r_[1.0, kernels.high]), self.kernel.stop
+        self.box = Box(np.r_[0.0, kernels.low], np.r_[1.0, kernels.high])
+        self.size = self.kernel.stop
 
     def log_x(self, position: Array, values: Array) -> tuple[Array, cells.LogX, ScaleFrame]:
-        fields, alpha = self.fields, position[self.alpha]
+        fields = self.fields
+        alpha = position[self.alpha]
         parameters = fields.parameters(position)
         log_x = cells.to_log_x(values, parameters, fields.covariate, fields.scaling, alpha)
         return (
@@ -58,10 +64,8 @@ class JointDensity:
 
     def forward(self, position: Array, values: Array) -> Pass:
         parameters, log_x, frame = self.log_x(position, values)
-        log_r, kernel = (
-            frame.mean + frame.sd * position[self.scores],
-            self.kernels.kernel(position[self.kernel]),
-        )
+        log_r = frame.mean + frame.sd * position[self.scores]
+        kernel = self.kernels.kernel(position[self.kernel])
         normal = cells.to_gaussian(log_x.values, position[self.alpha] * log_r, self.observed)
         covariances = self.graph.covariances(kernel)
         return Pass(
@@ -70,7 +74,8 @@ class JointDensity:
 
     def with_log_r(self, position: Array, values: Array, log_r: Array) -> Array:
         """The position whose scores give these scales."""
-        frame, moved = self.log_x(position, values)[2], position.copy()
+        frame = self.log_x(position, values)[2]
+        moved = position.copy()
         moved[self.scores] = (log_r - frame.mean) / frame.sd
         return moved
 
@@ -84,7 +89,9 @@ class JointDensity:
     @np.errstate(all="ignore")  # A diverging trajectory overflows, and is then rejected.
     def __call__(self, position: Array, values: Array) -> tuple[float, Array]:
         """The log posterior, up to a constant, and its gradient."""
-        gradient, alpha, fields = np.zeros(self.size), position[self.alpha], self.fields
+        gradient = np.zeros(self.size)
+        alpha = position[self.alpha]
+        fields = self.fields
         try:
             parameters, log_x, frame, log_r, normal, covariances, solved = self.forward(position, values)
         except FactorizationError:
@@ -96,14 +103,14 @@ class JointDensity:
         value += log_x.log_jacobian.sum() + normal.log_jacobian.sum() + field_prior + kernel_prior
         value += (np.log(frame.sd) - log_r / 2 - decay).sum()
 
-        by_x = by_z * normal.slopes + normal.jacobian_slopes
-        by_shift = -by_x.sum(axis=0)
+        d_dx = by_z * normal.slopes + normal.jacobian_slopes
+        by_shift = -d_dx.sum(axis=0)
         by_log_r = alpha * by_shift + decay - 0.5
         gradient[self.scores] = by_scores = by_log_r * frame.sd
         by_centre, by_alpha = (
             by_log_r * frame.mean_slopes + (by_scores * position[self.scores] + 1) * frame.log_sd_slopes
         )
-        by_site = cells.pull_back(log_x, by_x, by_centre * self.per_value)
+        by_site = cells.chain_rule(log_x, d_dx, by_centre * self.per_value)
         fields.of(gradient)[:, fields.kept] += fields.by_fields(parameters, by_site[:4])
         gradient[self.alpha] = by_site[4].sum() + by_alpha.sum() + by_shift @ log_r
         gradient[self.kernel] += [

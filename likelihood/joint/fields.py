@@ -18,8 +18,10 @@ class Fields:
 
     def __init__(self, model: FieldModel) -> None:
         link, self._priors = model.link, model.priors
-        self.shape, self.kept = (len(link.names), len(model.sites)), np.flatnonzero(model.observed)
-        self.scaling, self._positive = link.trend_model == "scale", link.positive
+        self.shape = (len(link.names), len(model.sites))
+        self.kept = np.flatnonzero(model.observed)
+        self.scaling = link.trend_model == "scale"
+        self._positive = link.positive
         self._relative = "relative_slope" in link.names
         # Scaling is about the data's own zero.
         self._offset = link.centre / link.unit if self.scaling else 0.0
@@ -36,7 +38,8 @@ class Fields:
         self.whitener = sparse.block_array(
             [[whiteners, -designs], [None, sparse.diags_array(1 / sds)]]
         ).tocsr()
-        self._transposed, self.size = self.whitener.T.tocsr(), self.whitener.shape[1]
+        self._transposed = self.whitener.T.tocsr()
+        self.size = self.whitener.shape[1]
 
     def vector(self, fields: Array) -> Array:
         """With the most probable coefficients."""
@@ -49,8 +52,10 @@ class Fields:
 
     def log_prior(self, vector: Array) -> tuple[float, Array]:
         """Up to a constant; and its gradient. Extreme shapes are held back as in `fit_gev`."""
-        white, shape = self.whitener @ vector, self.of(vector)[2]
-        value, gradient = -white @ white / 2, -(self._transposed @ white)
+        white = self.whitener @ vector
+        shape = self.of(vector)[2]
+        value = -white @ white / 2
+        gradient = -(self._transposed @ white)
         if shape.min() < SHAPE_LIMITS[0] or shape.max() > SHAPE_LIMITS[1]:
             excess = shape - shape.clip(*SHAPE_LIMITS)
             value -= _SHAPE_WALL * (np.abs(excess) ** 3).sum()
@@ -71,9 +76,11 @@ class Fields:
     def by_fields(self, parameters: Array, slopes: Array) -> Array:
         """Derivatives (4, ..., n') by the parameters, as derivatives (k, ..., n') by the fields."""
         if self._positive:
-            (by_loc, by_log_scale, by_shape, by_slope), scale = slopes, np.exp(parameters[1])
+            (by_loc, by_log_scale, by_shape, by_slope) = slopes
+            scale = np.exp(parameters[1])
             by_index = by_loc * parameters[0] + by_log_scale
             if self._relative:
-                by_index, by_slope = by_index + by_slope * parameters[3], by_slope * (parameters[0] + scale)
+                by_index = by_index + by_slope * parameters[3]
+                by_slope = by_slope * (parameters[0] + scale)
             slopes = np.stack([by_index, by_log_scale - by_loc * scale, by_shape, by_slope])
         return slopes[: self.shape[0]]

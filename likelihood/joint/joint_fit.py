@@ -66,7 +66,8 @@ class JointFit:
 
         `dependence.to_arviz()` has all draws of the dependence, unthinned.
         """
-        every, chains = self.dependence.settings["thinning"], len(self.dependence.draws["alpha"])
+        every = self.dependence.settings["thinning"]
+        chains = len(self.dependence.draws["alpha"])
         fields = {
             name: draws.reshape(chains, -1, draws.shape[1]) for name, draws in self.margins.draws.items()
         }
@@ -91,7 +92,8 @@ class JointFit:
     def load(cls, path: str | os.PathLike[str]) -> "JointFit":
         content = read_archive(path, _KIND, FORMAT_VERSION)
         try:
-            margins, stats = GevFit.restored(content["margins"]), content["sample_stats"]
+            margins = GevFit.restored(content["margins"])
+            stats = content["sample_stats"]
             return cls(dependence=Fit(**content["dependence"]), margins=margins, sample_stats=stats)
         except (TypeError, KeyError) as error:
             raise InputError(f"{path} is a damaged Tailfield {_KIND}: {error}") from None

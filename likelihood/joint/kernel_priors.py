@@ -85,15 +85,16 @@ class KernelPrior(ABC):
 
     def log_prior(self, point: Array) -> tuple[float, Array]:
         """Up to a constant; and its gradient."""
-        pull = self._precision * point
-        return (self._tilt - pull / 2) @ point, self._tilt - pull
+        gaussian_gradient = self._precision * point
+        return (self._tilt - gaussian_gradient / 2) @ point, self._tilt - gaussian_gradient
 
 
 class PlainPrior(KernelPrior):
     """Matérn with a fixed ν, under the priors of `likelihood.fit`. The coordinate is log ρ."""
 
     def __init__(self, extent: float, nugget: bool, nu: float) -> None:
-        self._longest, self._nu = Priors().rho[1] * extent, Matern(rho=1.0, nu=nu).nu
+        self._longest = Priors().rho[1] * extent
+        self._nu = Matern(rho=1.0, nu=nu).nu
         super().__init__([Axis(math.log(1e-4 * self._longest), math.log(self._longest), 1.0)], extent, nugget)
 
     def _own_values(self, point: list[float]) -> dict[str, float]:
@@ -113,7 +114,7 @@ class PlainPrior(KernelPrior):
         return {"rho": (0.0, self._longest), "nugget": Priors().nugget}
 
 
-class GeneralPrior(KernelPrior):
+class TwoScalePrior(KernelPrior):
     """`TwoScale`. The coordinates are log smoothness, log(fine range × √(2 smoothness)), the broad share,
     log broad range, and log(anisotropy) × (cos, sin)(2 direction).
     """
@@ -146,7 +147,8 @@ class GeneralPrior(KernelPrior):
     def _by_fine_range(self, point: Array, distance: float) -> tuple[float, Array]:
         """An offset, and the correlations if the second coordinate were `_RIDGE_KNOTS` plus that offset."""
         values = self.values(point)
-        share, scaled = values["broad_share"], distance / values["broad_range"]
+        share = values["broad_share"]
+        scaled = distance / values["broad_range"]
         fine = _fine_curve(values["smoothness"]).at(-_RIDGE_KNOTS)
         mixed = (1 - share) * fine + share * (1 + scaled) * math.exp(-scaled)
         return math.log(distance * math.sqrt(2 * values["smoothness"])), (
@@ -166,7 +168,8 @@ class GeneralPrior(KernelPrior):
     def _own_point(self, values: Mapping[str, float]) -> list[float]:
         usual = {"smoothness": 0.5, "fine_range": values["rho"], "broad_share": 0.2, "anisotropy": 1.0}
         known = usual | {"broad_range": 0.3 * self.extent, "direction": 0.0} | dict(values)
-        size, angle = math.log(known["anisotropy"]), math.radians(2 * known["direction"])
+        size = math.log(known["anisotropy"])
+        angle = math.radians(2 * known["direction"])
         return [
             math.log(known["smoothness"]),
             math.log(known["fine_range"] * math.sqrt(2 * known["smoothness"])),

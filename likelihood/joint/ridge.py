@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from likelihood.backends.base import FactorizationError
-from likelihood.joint.density import JointDensity
-from likelihood.joint.kernel_priors import GeneralPrior
+from likelihood.joint.density import JointPosterior
+from likelihood.joint.kernel_priors import TwoScalePrior
 from lrsm.support.arrays import Array
 
 _MOVES = 12
@@ -20,7 +20,7 @@ _LOG_STEPS = np.log([0.03, 0.4])
 
 
 def slide(
-    prior: GeneralPrior,
+    prior: TwoScalePrior,
     log_likelihood: Callable[[Array], float],
     point: Array,
     distances: Array,
@@ -32,7 +32,8 @@ def slide(
         rng.choice(distances, _MOVES), rng.standard_exponential(_MOVES), strict=True
     ):
         axes = rng.choice(prior.ridge_axes, rng.integers(1, 3), replace=False)
-        offer, sizes = point.copy(), (prior.high - prior.low)[axes] * np.exp(rng.uniform(*_LOG_STEPS))
+        offer = point.copy()
+        sizes = (prior.high - prior.low)[axes] * np.exp(rng.uniform(*_LOG_STEPS))
         offer[axes] += sizes * rng.standard_normal(len(axes))
         if not prior.holds(offer):
             continue
@@ -47,12 +48,13 @@ def slide(
 class Ridge:
     """`slide` for the kernel of a joint position, given all the rest of it."""
 
-    def __init__(self, density: JointDensity, prior: GeneralPrior) -> None:
+    def __init__(self, density: JointPosterior, prior: TwoScalePrior) -> None:
         self._density, self._prior = density, prior
         self._distances = np.quantile(density.graph.nearest_distances, np.linspace(0.2, 0.9, 8))
 
     def moved(self, position: Array, values: Array, rng: np.random.Generator) -> Array:
-        density, graph = self._density, self._density.graph
+        density = self._density
+        graph = self._density.graph
         z = density.forward(position, values).normal.z
 
         def log_likelihood(point: Array) -> float:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from likelihood.gev.bad_values import rounding_steps
 from likelihood.joint import cells
-from likelihood.joint.density import JointDensity
+from likelihood.joint.density import JointPosterior
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
 
@@ -26,9 +26,12 @@ def resolutions(values: Array) -> Array:
 class Rounding:
     """A Gibbs sweep over the unrounded values (n', T), for `steps` (n',) in their unit."""
 
-    def __init__(self, density: JointDensity, steps: Array) -> None:
-        self._density, self._steps, self.matters = density, steps[:, None], bool(steps.any())
-        graph, n_times = density.graph, density.observed.shape[1]
+    def __init__(self, density: JointPosterior, steps: Array) -> None:
+        self._density = density
+        self._steps = steps[:, None]
+        self.matters = bool(steps.any())
+        graph = density.graph
+        n_times = density.observed.shape[1]
         # For each value, the conditionals that it enters as a neighbour: their cells, and its weights there.
         rows = graph.cell_rows.ravel()
         cell, slot = np.nonzero((graph.neighbors[rows] >= 0) & (rows >= 0)[:, None] & self.matters)
@@ -44,12 +47,15 @@ class Rounding:
 
     def sweep(self, position: Array, values: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Offer each value in turn a uniform draw. Returns the position, with the same scales, and values."""
-        density, offered = self._density, self.draw(rng)
-        now, log_x = density.forward(position, values), density.log_x(position, offered)[1]
+        density = self._density
+        offered = self.draw(rng)
+        now = density.forward(position, values)
+        log_x = density.log_x(position, offered)[1]
         normal = cells.to_gaussian(log_x.values, position[density.alpha] * now.log_r, density.observed)
         gain = log_x.log_jacobian + normal.log_jacobian - now.log_x.log_jacobian - now.normal.log_jacobian
         gain += rng.standard_exponential(gain.shape)
-        white, moves = density.graph.whiten(now.normal.z, now.solved), normal.z - now.normal.z
+        white = density.graph.whiten(now.normal.z, now.solved)
+        moves = normal.z - now.normal.z
         taken = _sweep(white.ravel(), moves.ravel(), gain.ravel(), *self._links, *now.solved[:2])
         values = np.where(taken.reshape(values.shape), offered, values)
         return density.with_log_r(position, values, now.log_r), values
@@ -68,7 +74,8 @@ def _sweep(
     sd: Array,
 ) -> NDArray[np.bool_]:
     """Take each move of z whose `gain` makes up for what the Gaussian density loses; keep `white` current."""
-    taken, precision = np.zeros(len(white), np.bool_), 1 / sd
+    taken = np.zeros(len(white), np.bool_)
+    precision = 1 / sd
     for cell in range(len(white)):
         if rows[cell] < 0:
             continue

@@ -13,10 +13,10 @@ from tqdm.auto import tqdm
 from likelihood.backends.vecchia import DEFAULT_NEIGHBORS
 from likelihood.gev import GevFit, fit_gev
 from likelihood.joint.chains import Chains, Progress, begin
-from likelihood.joint.density import JointDensity
+from likelihood.joint.density import JointPosterior
 from likelihood.joint.fields import Fields
 from likelihood.joint.joint_fit import JointFit
-from likelihood.joint.kernel_priors import GeneralPrior, KernelPrior, PlainPrior
+from likelihood.joint.kernel_priors import KernelPrior, PlainPrior, TwoScalePrior
 from likelihood.joint.rounding import Rounding, resolutions
 from likelihood.joint.summary import summarise
 from lrsm import Fit
@@ -121,8 +121,10 @@ def refit_jointly(
 ) -> JointFit:
     """`fit_joint` for the data and the fields' covariances of a two-stage fit that is at hand."""
     _check_options(nu, nugget, start, chains, draws, warmup, neighbors)
-    density, steps = joint_density(gev, nu, nugget, neighbors), _steps(gev, resolution)
-    rounding, rng = Rounding(density, steps / gev.field_model.link.unit), np.random.default_rng(seed)
+    density = joint_density(gev, nu, nugget, neighbors)
+    steps = _steps(gev, resolution)
+    rounding = Rounding(density, steps / gev.field_model.link.unit)
+    rng = np.random.default_rng(seed)
     guess = first_guess(density, gev, start)
     settings = {"sampler": "hmc", "margins": "joint", "neighbors": neighbors, "warmup": warmup}
     # Only the caller's own numbers, which every machine has alike. Without a seed, any earlier run will do.
@@ -181,7 +183,7 @@ def _check_options(
     require_draws(draws, chains=chains)
 
 
-def joint_density(gev: GevFit, nu: float | str, nugget: bool, neighbors: int) -> JointDensity:
+def joint_density(gev: GevFit, nu: float | str, nugget: bool, neighbors: int) -> JointPosterior:
     fields = Fields(gev.field_model)
     if len(fields.kept) < 2:
         raise InputError(
@@ -204,18 +206,19 @@ def joint_density(gev: GevFit, nu: float | str, nugget: bool, neighbors: int) ->
         require_distinct(gev.sites, "merge them, or fit with `nugget=True`", among=fields.kept)
     size = extent(gev.sites[fields.kept])
     kernels: KernelPrior = (
-        GeneralPrior(size, nugget) if nu == "general" else PlainPrior(size, nugget, float(nu))
+        TwoScalePrior(size, nugget) if nu == "general" else PlainPrior(size, nugget, float(nu))
     )
-    return JointDensity(fields, gev.sites, kernels, neighbors)
+    return JointPosterior(fields, gev.sites, kernels, neighbors)
 
 
-def first_guess(density: JointDensity, gev: GevFit, start: Fit | None) -> Array:
+def first_guess(density: JointPosterior, gev: GevFit, start: Fit | None) -> Array:
     """The two-stage margins, with the dependence of `start` or a middling one."""
     values = {} if start is None else {name: start.median(name) for name in start.parameters}
     fields = density.fields.vector(
         gev.field_model.link.to_fields(gev.loc, np.log(gev.scale), gev.shape, gev.slope)
     )
-    alpha, point = np.clip(values.get("alpha", 0.4), 0.1, 0.9), density.kernels.point(values)
+    alpha = np.clip(values.get("alpha", 0.4), 0.1, 0.9)
+    point = density.kernels.point(values)
     guess = np.r_[fields, np.zeros(len(gev.maxima)), alpha, point]
     if density(guess, density.fields.values)[0] == -np.inf:
         density.forward(guess, density.fields.values)  # This explains a singular matrix.

@@ -40,18 +40,23 @@ def _frame(alpha: float, centres: Array, precisions: Array) -> Array:
     """
     out = np.empty((7, len(centres)))
     for t in range(len(centres)):
-        a, b = alpha**2 * precisions[t], alpha * precisions[t] * centres[t]
+        a = alpha**2 * precisions[t]
+        b = alpha * precisions[t] * centres[t]
         log_c = math.log(max(0.5 - b, 0.0) + a + 0.5)
         for _ in range(100):
             c = math.exp(log_c)
             variance = 1 / (a + c)
-            mean, slope = variance / 2 - log_c - math.log(4), -a * (variance**2 * c / 2 + 1) - c
+            mean = variance / 2 - log_c - math.log(4)
+            slope = -a * (variance**2 * c / 2 + 1) - c
             step = (a * mean - b + 0.5 - c) / slope
             log_c -= max(step, -1.0)
             if not abs(step) > 1e-11:
                 break
-        out[0, t], out[1, t], out[2, t] = mean, math.sqrt(variance), c
-        by_a, by_b = (0.0, 2 * alpha * precisions[t]), (alpha * precisions[t], precisions[t] * centres[t])
+        out[0, t] = mean
+        out[1, t] = math.sqrt(variance)
+        out[2, t] = c
+        by_a = (0.0, 2 * alpha * precisions[t])
+        by_b = (alpha * precisions[t], precisions[t] * centres[t])
         for k in range(2):
             by_log_c = (by_b[k] - (mean - a * variance**2 / 2) * by_a[k]) / slope
             out[5 + k, t] = -variance * (by_a[k] + c * by_log_c) / 2

@@ -26,7 +26,8 @@ _OUTDATED = ("gev_not_converged", "gev_shape_at_limit", "gev_resampled_years")
 def summarise(
     chains: Chains, gev: GevFit, kernels: KernelPrior, nu: float, settings: dict[str, Any]
 ) -> JointFit:
-    bounded, fields = chains.kept["bounded"], chains.kept["fields"].astype(float)
+    bounded = chains.kept["bounded"]
+    fields = chains.kept["fields"].astype(float)
     flat = {"alpha": bounded[..., 0].ravel()} | kernels.draws(np.concatenate(bounded[..., 1:]))
     ordered = {name: PARAMETERS[name].unwrapped(values) for name, values in flat.items()}
     diagnostics = {name: diagnose(values.reshape(bounded.shape[:2])) for name, values in ordered.items()}
@@ -65,8 +66,10 @@ def summarise(
 
 def _margins(gev: GevFit, fields: Array, error_sd: float, converged: bool) -> GevFit:
     """From draws of the standardised fields (k, D, n)."""
-    model, mean = gev.field_model, fields.mean(axis=1)
-    link, parameters = model.link, model.link.to_parameters(mean)
+    model = gev.field_model
+    mean = fields.mean(axis=1)
+    link = model.link
+    parameters = model.link.to_parameters(mean)
     coefficients = dict(gev.coefficients)
     for name, prior, field in zip(link.names, model.priors, mean, strict=True):
         at_last_row = link.standardised(name, parameters[name]) if name in parameters else field

@@ -14,7 +14,7 @@ import tailfield
 from likelihood import GevFit, fit_gev
 from likelihood.gev.hyperparameters import Blocks
 from likelihood.gev.new_places import krige, kriging_errors
-from likelihood.gev.prior import Covariance
+from likelihood.gev.prior import FieldCovariance
 from lrsm.support.archive import write_archive
 
 
@@ -83,13 +83,13 @@ def test_kriging_matches_the_dense_formula():
     sites, new, field = rng.random((25, 2)), rng.random((4, 2)), rng.standard_normal((1, 25))
     among, between = (0.9 * np.exp(-cdist(points, sites) / 0.3) for points in (sites, new))
     expected = between @ np.linalg.solve(among + 0.1 * np.eye(25), field[0])
-    np.testing.assert_allclose(krige(sites, field, [Covariance(4.0, 0.3, 0.5, 0.1)], new)[0], expected)
+    np.testing.assert_allclose(krige(sites, field, [FieldCovariance(4.0, 0.3, 0.5, 0.1)], new)[0], expected)
 
 
 def test_kriging_errors_have_the_conditional_covariance():
     rng = np.random.default_rng(0)
     sites, new = rng.random((10, 2)), rng.random((4, 2))
-    covariance = Covariance(variance=4.0, range=0.5, smoothness=0.5, nugget=0.1)
+    covariance = FieldCovariance(variance=4.0, range=0.5, smoothness=0.5, nugget=0.1)
     (errors,) = kriging_errors(sites, np.vstack([new, sites[:1]]), [covariance], 40_000, rng)
     everywhere = np.vstack([new, sites])
     joint = 4 * (0.9 * np.exp(-cdist(everywhere, everywhere) / 0.5) + 0.1 * np.eye(14))
@@ -104,7 +104,7 @@ def test_a_known_covariance_is_recovered():
     noisy = np.linalg.cholesky(4 * (1 + h) * np.exp(-h) + 0.04 * np.eye(600)) @ rng.standard_normal(600)
     blocks = Blocks(sites, np.ones((600, 1)))
     noise = blocks.noise_covariance(np.full(600, 0.2), np.zeros((1, 600)))
-    found, converged = blocks.estimate(noisy + 7, noise, Covariance(1.0, 0.3, 0.6, 0.1), 2.0, 1e3)
+    found, converged = blocks.estimate(noisy + 7, noise, FieldCovariance(1.0, 0.3, 0.6, 0.1), 2.0, 1e3)
     assert converged and found.nugget < 0.02
     np.testing.assert_allclose(np.log(found[:3]), np.log([4, 0.05, 1.5]), atol=0.5)
 

@@ -7,7 +7,7 @@ from scipy.stats import genextreme
 import lrsm
 from likelihood import fit_gev
 from likelihood.gev.precision import PosteriorPrecision
-from likelihood.gev.prior import Covariance, FieldPrior, vecchia_conditionals
+from likelihood.gev.prior import FieldCovariance, FieldPrior, vecchia_conditionals
 
 SITES = lrsm.uniform_sites(30, seed=1)
 
@@ -25,7 +25,7 @@ def maxima(fit, seed):
 def priors_at(n):
     rng = np.random.default_rng(n)
     graph, design = vecchia_conditionals(rng.random((n, 2))), np.column_stack([np.ones(n), rng.random(n)])
-    covariances = Covariance(4.0, 0.3, 2.5, 1e-4), Covariance(0.01, 0.1, 0.5, 0.1)
+    covariances = FieldCovariance(4.0, 0.3, 2.5, 1e-4), FieldCovariance(0.01, 0.1, 0.5, 0.1)
     return [FieldPrior(graph, covariance, design, 2.0) for covariance in covariances]
 
 
@@ -45,8 +45,10 @@ def test_solves_match_the_dense_precision(n):
 
 def test_a_priors_pulls_have_its_precision_as_their_covariance():
     prior = priors_at(5)[1]
-    prior = FieldPrior(vecchia_conditionals(SITES[:5]), Covariance(1.0, 0.2, 0.5, 0.1), prior.design, 0.5)
-    pulls = prior.pulls(100_000, np.random.default_rng(0))
+    prior = FieldPrior(
+        vecchia_conditionals(SITES[:5]), FieldCovariance(1.0, 0.2, 0.5, 0.1), prior.design, 0.5
+    )
+    pulls = prior.gradient_draws(100_000, np.random.default_rng(0))
     np.testing.assert_allclose(np.cov(pulls), prior.precision_times(np.eye(5)), atol=0.03)
 
 

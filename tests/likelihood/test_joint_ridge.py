@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from likelihood.joint.kernel_priors import GeneralPrior
+from likelihood.joint.kernel_priors import TwoScalePrior
 from likelihood.joint.ridge import slide
 
-PRIOR = GeneralPrior(1.0, nugget=True)
+PRIOR = TwoScalePrior(1.0, nugget=True)
 
 
 def prior_draws(count, rng):

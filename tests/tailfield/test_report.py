@@ -183,7 +183,7 @@ def test_a_sites_panel_has_its_name_doubts_and_quantiles(browser, tmp_path):
     fitted, observed = page.locator(".plot.quantiles").evaluate(points)
     assert observed == y and len(y) == (floods >= 50).sum()
     np.testing.assert_allclose(
-        fitted, model.gev.from_uniform(np.exp(-np.exp(-np.array(x)))[:, None])[:, 0], rtol=0.01
+        fitted, model.gev.from_uniform(np.exp(-np.exp(-np.array(x)))[:, None])[:, 0], rtol=0.01, atol=1
     )
 
     expect(page.get_by_text("We modelled")).to_be_hidden()

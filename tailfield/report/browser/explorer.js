@@ -196,15 +196,18 @@ class Explorer {
 
   /** Each exact value against the fitted level of the same rarity. */
   drawQuantiles(site) {
-    const periods = [...this.levels.keys()], knots = periods.map(reduced), levels = periods.map((period) => this.level(period, site)[0]);
+    const { floored } = this.records;
+    // A level that stops at 0 has left the law's curve.
+    const periods = [...this.levels.keys()].filter((period) => !floored || this.level(period, site)[0] > 0);
+    const knots = periods.map(reduced), levels = periods.map((period) => this.level(period, site)[0]);
     // Levels are linear in the standard GEV quantile.
     const shape = this.records.parameters.at(-1).values[site], standard = (x) => (shape ? Math.expm1(shape * x) / shape : x);
     const fittedAt = (x) => {
       const right = Math.max(1, knots.findIndex((knot) => knot >= x)), [a, b] = levels.slice(right - 1, right + 1);
       return a + (b - a) * (standard(x) - standard(knots[right - 1])) / (standard(knots[right]) - standard(knots[right - 1]));
     };
-    const rows = this.ranked(site).filter(({ side, x }) => side === undefined && x >= knots[0] && x <= knots.at(-1));
-    const fitted = rows.map(({ x }) => fittedAt(x)), observed = rows.map(({ value }) => value);
+    const rows = this.ranked(site).filter(({ side, x }) => side === undefined && knots.length > 1 && x <= knots.at(-1));
+    const fitted = rows.map(({ x }) => Math.max(fittedAt(x), floored ? 0 : -Infinity)), observed = rows.map(({ value }) => value);
     const log = this.needsLog([...fitted, ...observed]), both = [...fitted, ...observed].filter((value) => !log || value > 0);
     const ends = both.length ? [Math.min(...both), Math.max(...both)] : [], { unit } = this.records;
     const marks = [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from likelihood.joint.curvature import metric_at, shift_precisions
-from likelihood.joint.density import JointDensity
+from likelihood.joint.density import JointPosterior
 from likelihood.samplers.dynamics import Box, Metric
 from lrsm.support.arrays import Array
 
@@ -12,41 +12,51 @@ _MOST_ROUNDS, _STEPS_A_ROUND = 10, 12
 _SETTLED_GAIN = 10.0
 
 
-def climb(density: JointDensity, position: Array, values: Array) -> Array:
+def fisher_scoring(density: JointPosterior, position: Array, values: Array) -> Array:
     """A position near the peak. It also tunes `density.precisions`."""
     for _ in range(_MOST_ROUNDS):
         log_r = density.forward(position, values).log_r
         density.precisions = shift_precisions(density, position, values)
         position = density.with_log_r(position, values, log_r)
-        metric, (height, gradient) = metric_at(density, position, values), density(position, values)
-        start, length, normals = height, 1.0, density.box.normals(metric, density.size)
+        metric = metric_at(density, position, values)
+        (log_density, gradient) = density(position, values)
+        start = log_density
+        length = 1.0
+        normals = density.box.normals(metric, density.size)
         for _ in range(_STEPS_A_ROUND):
-            move = _uphill(metric, density.box, normals, position, gradient)
+            move = _bounded_newton_step(metric, density.box, normals, position, gradient)
             for _ in range(20):
                 reached, slope = density(trial := position + length * move, values)
-                if reached > height + length * (gradient @ move) / 4:
-                    position, height, gradient, length = trial, reached, slope, min(1.0, 2 * length)
+                if reached > log_density + length * (gradient @ move) / 4:
+                    position = trial
+                    log_density = reached
+                    gradient = slope
+                    length = min(1.0, 2 * length)
                     break
                 length /= 2
             else:
                 break
-        if height - start < _SETTLED_GAIN:
+        if log_density - start < _SETTLED_GAIN:
             break
     return position
 
 
-def _uphill(metric: Metric, box: Box, normals: Array, position: Array, gradient: Array) -> Array:
+def _bounded_newton_step(metric: Metric, box: Box, normals: Array, position: Array, gradient: Array) -> Array:
     """Newton's step, except that no bounded coordinate goes over half-way to its bound."""
-    force, held = metric.pull(gradient), np.zeros(len(normals), bool)
-    low, high = (box.low - box.of(position)) / 2, (box.high - box.of(position)) / 2
-    step, targets = force, np.zeros(len(normals))
+    force = metric.pull(gradient)
+    held = np.zeros(len(normals), bool)
+    low = (box.low - box.of(position)) / 2
+    high = (box.high - box.of(position)) / 2
+    step = force
+    targets = np.zeros(len(normals))
     for _ in normals:
         wanted = normals @ step
         excess = np.abs(wanted - wanted.clip(low, high)) / np.linalg.norm(normals, axis=1)
         if excess.max() < 1e-6:
             break
         axis = excess.argmax()
-        held[axis], targets[axis] = True, wanted.clip(low, high)[axis]
+        held[axis] = True
+        targets[axis] = wanted.clip(low, high)[axis]
         step = force + np.linalg.lstsq(normals[held], (targets - normals @ force)[held])[0]
     move = metric.colour(step)
     box.of(move)[:] = box.of(move).clip(low, high)
