@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailfield.data.axes import as_given, axis_attributes, axis_names
+from tailfield.data.axes import axis_attributes, axis_names
 from tailfield.data.variables import EXTREME, MINIMUM
 from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
 from tailfield.model.season import Estimates, SeasonFit, is_general
 from tailfield.model.trend import Climate
+from tailfield.present.site_table import site_table, with_bounds
 from tailfield.present.wording import shown_rows
 from tailfield.report.season_result import SeasonResult
 
@@ -52,61 +53,42 @@ def _checks(result: SeasonResult) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _margins(model: SeasonFit) -> dict[str, Estimates]:
-    """The GEV parameters and the levels at each site, under their columns' names."""
-    names = [
-        "loc",
-        "scale",
-        "shape",
-        *(name for name in ("slope", "zero_share") if getattr(model.gev, name) is not None),
-    ]
-    found = {name: model.parameter(name) for name in names}
-    if model.maxima.nonnegative:
-        found["dry_chance"] = model.dry_chance()
-    found |= {f"return_level_{period}": model.levels(period) for period in RETURN_PERIODS}
+def _further_estimates(model: SeasonFit) -> dict[str, Estimates]:
+    found = {}
+    if model.gev.zero_share is not None:
+        found["zero_share"] = model.parameter("zero_share")
     if model.stationary is not None:
         found |= {
             f"stationary_level_{period}": model.levels(period, stationary=True) for period in RETURN_PERIODS
         }
+    if model.maxima.nonnegative:
+        found["dry_chance"] = model.dry_chance()
     return found
-
-
-def _bounded(name: str) -> tuple[str, str, str]:
-    return name, f"{name}_lower", f"{name}_upper"
 
 
 def _sites(result: SeasonResult) -> pd.DataFrame:
     model, maxima = result.model, result.model.maxima
-    table = pd.DataFrame(
-        {
-            "site": maxima.sites,
-            **dict(
-                zip(
-                    axis_names(maxima.projection),
-                    as_given(maxima.coordinates, maxima.projection).T,
-                    strict=True,
-                )
-            ),
-            "elev_m": float("nan") if maxima.elevation is None else maxima.elevation,
-            "held_out": result.held,
-            "n_years": result.departures.count(),
-            "climate": model.climate.label,
-            "trend": str(model.trend.name) if model.trend else "none",
-            "trend_model": model.gev.trend_model or "none",
-            **{
-                column: part
-                for name, parts in _margins(model).items()
-                for column, part in zip(_bounded(name), parts, strict=True)
-            },
-            "p_value": result.p_values,
-            "units": maxima.units or "",
-            "n_censored": model.gev.censored_cells.sum(axis=0),
-            DOUBTS_COLUMN: doubts_by_site(model),
-        }
+    table = site_table(model, RETURN_PERIODS, _further_estimates(model)).assign(
+        elev_m=np.nan if maxima.elevation is None else maxima.elevation,
+        held_out=result.held,
+        n_years=result.departures.count(),
+        trend=str(model.trend.name) if model.trend else "none",
+        trend_model=model.gev.trend_model or "none",
+        p_value=result.p_values,
+        units=maxima.units or "",
+        n_censored=model.gev.censored_cells.sum(axis=0),
     )
-    # The columns of the first release keep their places.
-    first = [*table.columns[:6], "loc", "scale", "shape", "p_value"]
-    first += [*(f"return_level_{period}" for period in RETURN_PERIODS), "units"]
+    # Released columns keep their places.
+    first = [*table.columns[:3], "elev_m", "held_out", "n_years", "loc", "scale", "shape", "p_value"]
+    first += [
+        *(f"return_level_{period}" for period in RETURN_PERIODS),
+        "units",
+        "climate",
+        "trend",
+        "trend_model",
+    ]
+    bounds = [*with_bounds("loc")[1:], *with_bounds("scale")[1:], *with_bounds("shape")[1:]]
+    first += [*bounds, *table.filter(regex="^(slope|zero_share)")]
     return table[[*first, *table.columns.drop(first)]]
 
 
@@ -146,8 +128,10 @@ def tables_of(results: list[SeasonResult]) -> dict[str, pd.DataFrame]:
 
 def dataset_of(results: list[SeasonResult], tables: dict[str, pd.DataFrame]) -> xr.Dataset:
     """The maxima, the margins and the estimates, over season, year, site, fit and parameter."""
-    first, sites = results[0].model.maxima, tables["sites.csv"]
-    axes, units = axis_names(first.projection), {"units": first.units} if first.units else {}
+    first = results[0].model.maxima
+    sites = tables["sites.csv"]
+    axes = axis_names(first.projection)
+    units = {"units": first.units} if first.units else {}
     by_season = [sites[sites["season"] == (result.model.maxima.season or "")] for result in results]
     fields = xr.concat(list(map(_fields, results, by_season)), "season", join="outer", data_vars="all")
     places = sites.drop_duplicates("site").set_index("site")
@@ -164,11 +148,11 @@ def dataset_of(results: list[SeasonResult], tables: dict[str, pd.DataFrame]) -> 
         posterior = posterior.assign_coords({key: posterior[key].to_numpy().astype(object) for key in keys})
         for name, array in posterior.reindex(season=dataset["season"]).items():
             dataset[name] = array.assign_attrs(long_name=f"posterior {name}; lengths are in km")
-    for name in dataset.data_vars.keys() & {"maxima", *chain(*map(_bounded, ("loc", "scale", *_LEVELS)))}:
+    for name in dataset.data_vars.keys() & {"maxima", *chain(*map(with_bounds, ("loc", "scale", *_LEVELS)))}:
         dataset[name].attrs |= units
-    for name in dataset.data_vars.keys() & set(chain(*map(_bounded, ("loc", "scale", "return_level")))):
+    for name in dataset.data_vars.keys() & set(chain(*map(with_bounds, ("loc", "scale", "return_level")))):
         dataset[name].attrs["climate"] = ", ".join(sites["climate"].unique())
-    for name in dataset.data_vars.keys() & set(_bounded("stationary_level")):
+    for name in dataset.data_vars.keys() & set(with_bounds("stationary_level")):
         dataset[name].attrs["climate"] = Climate().label
     for name, attributes in (axis_attributes(first.projection) | {"elev_m": {"units": "m"}}).items():
         dataset[name].attrs |= attributes

@@ -63,7 +63,7 @@ class Analysis:
 
     def to_pandas(self, periods: Any = (10, 100)) -> "pd.DataFrame":
         """A row for each season and site: GEV parameters and return levels, with 95% intervals."""
-        return display.site_table(self.seasons, periods)
+        return display.seasons_table(self.seasons, periods)
 
     def plot_map(
         self,

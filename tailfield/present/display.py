@@ -11,33 +11,21 @@ from lrsm.charts.chart import Chart
 from lrsm.charts.notebook import html
 from lrsm.charts.site_map import Frame, SiteMap
 from lrsm.support.errors import InputError
-from tailfield.data.axes import as_given, axis_names, map_aspect, seamless
+from tailfield.data.axes import map_aspect, seamless
 from tailfield.data.phrases import counted, listed
 from tailfield.data.spelling import spelled
-from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
 from tailfield.model.season import SeasonFit
 from tailfield.present.map_layers import change_layer, level_layers, level_name, parameter_layer
 from tailfield.present.margin_wording import season_findings, site_label
+from tailfield.present.site_table import site_table
 
 _PARAMETERS = ("loc", "scale", "shape")
 
 
-def site_table(seasons: Sequence[SeasonFit], periods: Any) -> pd.DataFrame:
+def seasons_table(seasons: Sequence[SeasonFit], periods: Any) -> pd.DataFrame:
     """A row for each season and site, under the names that sites.csv has."""
-    parts = []
-    for model in seasons:
-        maxima = model.maxima
-        positions = as_given(maxima.coordinates, maxima.projection).T
-        columns: dict[str, Any] = {"season": maxima.season or "", "site": maxima.sites}
-        columns |= dict(zip(axis_names(maxima.projection), positions, strict=True))
-        columns["climate"] = model.climate.label
-        estimates = {name: model.parameter(name) for name in (*_PARAMETERS, *["slope"] * bool(model.trend))}
-        estimates |= {f"return_level_{period:g}": model.levels(period) for period in np.atleast_1d(periods)}
-        for name, parts_of_it in estimates.items():
-            columns |= dict(zip((name, f"{name}_lower", f"{name}_upper"), parts_of_it, strict=True))
-        columns[DOUBTS_COLUMN] = doubts_by_site(model)
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts, ignore_index=True)
+    parts = {model.maxima.season or "": site_table(model, np.atleast_1d(periods)) for model in seasons}
+    return pd.concat(parts, names=["season"]).reset_index("season").reset_index(drop=True)
 
 
 def analysis_html(seasons: Sequence[SeasonFit], warnings: Sequence[str]) -> str:
@@ -67,7 +55,8 @@ def return_level_chart(model: SeasonFit, site: str | None) -> Chart:
 
 
 def record_chart(model: SeasonFit, site: str | None) -> Chart:
-    (one, name), maxima = _one_site(model, site), model.maxima
+    (one, name) = _one_site(model, site)
+    maxima = model.maxima
     return one.record(f"Site {name}", maxima.units or "", maxima.years.astype(float), level_name(model, 100))
 
 
