@@ -1,5 +1,6 @@
 """Dry rivers, bounds, historic floods and tide gauges, from the table to the answers. All are simulated."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -265,3 +266,14 @@ def test_the_terminal_leads_with_a_table_and_keeps_the_details_back(flows, saved
     assert "Note:" not in brief.stderr and "Note:" in verbose.stderr and "nugget" in verbose.stdout
     assert max(map(len, (verbose.stdout + verbose.stderr).splitlines()[:-1])) <= 120
     assert "Floods:\n  --low-outliers" in run("analyze", "--help").stdout
+
+
+def test_an_analysis_of_format_3_opens_whole(root):
+    stored = root / "tests/fixtures/analysis-format3.npz"
+    expected = json.loads(stored.with_suffix(".json").read_text())
+    model = tailfield.Analysis.load(stored).season()
+    np.testing.assert_allclose(model.levels(100), expected["levels"])
+    assert model.fit().median("alpha") == expected["alpha"]
+    assert (model.maxima.censored != 0).sum(axis=0).tolist() == expected["censored"]
+    assert model.maxima.historic_floods[0].year == 1975 and model.maxima.historic.sum() == 21
+    assert model.maxima.names[0] == "Elm" and model.maxima.variable == "peak"
