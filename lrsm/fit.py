@@ -30,15 +30,19 @@ class Fit(Posterior):
     """A posterior for α and the kernel's parameters, with lengths in the sites' unit.
 
     It is a `Posterior` that also knows the Lévy mixture: its kernel, its dependence class, and how to
-    simulate it. Quadrature adds `log_evidence`, and the general estimator adds `checks`.
+    simulate it. Its other arguments are those of `Posterior`.
 
-    >>> quantiles = {"alpha": np.array([0.1, 0.2, 0.4]), "rho": np.array([40.0, 50.0, 70.0])}
-    >>> levels = np.array([0.025, 0.5, 0.975])
-    >>> fit = Fit(method="neural", nu=0.5, n_sites=80, n_times=30, levels=levels, quantiles=quantiles)
-    >>> fit.median("alpha"), fit.dependence, fit.kernel().rho
-    (0.2, 'independent', 50.0)
-    >>> fit.simulate([[0, 0], [30, 0]], 46, seed=0).shape
-    (46, 2)
+    Args:
+        nu: The smoothness of the Matérn kernel, where it was fixed.
+
+    Examples:
+        >>> quantiles = {"alpha": np.array([0.1, 0.2, 0.4]), "rho": np.array([40.0, 50.0, 70.0])}
+        >>> levels = np.array([0.025, 0.5, 0.975])
+        >>> fit = Fit(method="neural", nu=0.5, n_sites=80, n_times=30, levels=levels, quantiles=quantiles)
+        >>> fit.median("alpha"), fit.dependence, fit.kernel().rho
+        (0.2, 'independent', 50.0)
+        >>> fit.simulate([[0, 0], [30, 0]], 46, seed=0).shape
+        (46, 2)
     """
 
     nu: float
@@ -55,7 +59,12 @@ class Fit(Posterior):
         return {name: table.get(name) or Parameter(name, name) for name in self.parameters}
 
     def kernel(self, values: Mapping[str, float] | None = None) -> Kernel:
-        """The kernel at the posterior medians, or at `values`, such as one draw from `sample`."""
+        """The kernel of the Gaussian field.
+
+        Args:
+            values: The parameters by name, such as one draw from `sample`. The default is the posterior
+                medians.
+        """
         if values is None:
             values = {name: self.median(name) for name in self.parameters}
         stored = self.settings.get("kernel")
@@ -83,9 +92,14 @@ class Fit(Posterior):
         }[self.dependence]
 
     def simulate(self, sites: Any, n_times: int, *, seed: Seed = None) -> Array:
-        """Uniform fields (n_times, n) at sites (n, 2), from one posterior draw of the parameters.
+        """Simulate uniform fields (n_times, n) from one posterior draw of the parameters.
 
-        A taper or lowrank fit simulates its own model; the latter with the basis of these sites.
+        A taper or lowrank fit simulates its own model. A lowrank fit uses the basis of these sites.
+
+        Args:
+            sites: Planar coordinates (n, 2), in the unit of the fitted sites.
+            n_times: The number of replicates.
+            seed: An integer or a NumPy Generator. None gives new fields each time.
         """
         require_levy_fit(self, "simulate")
         rng = np.random.default_rng(seed)
@@ -101,11 +115,20 @@ class Fit(Posterior):
         return simulate(sites, n_times, alpha=alpha, kernel=kernel, seed=rng)
 
     def plot_posterior(self, name: str = "alpha", *, ax: "Axes | None" = None) -> "Axes":
-        """One parameter's posterior density, with its median and interval, on `ax` or a new figure."""
+        """Plot one parameter's posterior density, with its median and interval.
+
+        Args:
+            name: One of `parameters`.
+            ax: The axes to draw on. The default is a new figure.
+        """
         return fit_display.posterior_chart(self, name).draw(ax)
 
     def plot_correlation(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Correlation by distance: for a general fit, beside the data's; for another, with its interval."""
+        """Correlation by distance: for a general fit, beside the data's; for another, with its interval.
+
+        Args:
+            ax: The axes to draw on. The default is a new figure.
+        """
         return fit_display.correlation_chart(self).draw(ax)
 
     @property

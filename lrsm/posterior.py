@@ -30,14 +30,24 @@ LogDensity = Callable[[Array], Array]
 class Posterior:
     """What an estimator or a sampler has learned about a model's parameters. Lengths are in the sites' unit.
 
-    `quantiles[name]` holds the posterior quantiles at `levels`. Where the method gives a joint posterior,
-    `draws[name]` is shaped (chains, draws). Samplers add `diagnostics[name]`, with `r_hat`, `ess` and `mcse`.
-    `settings` records how the posterior was made.
+    Args:
+        method: "neural", or the name of the likelihood's back end.
+        n_sites: The number of sites that were used.
+        n_times: The number of replicates that were used.
+        levels: The rising levels at which quantiles are stored.
+        quantiles: For each parameter, its posterior quantiles at `levels`.
+        warnings: Any reasons to doubt the result.
+        settings: A record of how the posterior was made.
+        draws: For each parameter, an array (chains, draws), where the method gives a joint posterior.
+        diagnostics: For each parameter, a sampler's `r_hat`, `ess` and `mcse`.
+        log_evidence: The log marginal likelihood, where quadrature computed it.
+        checks: The general estimator's posterior predictive checks, by name.
 
-    >>> levels, quantiles = np.array([0.025, 0.5, 0.975]), {"reach": np.array([40.0, 50.0, 70.0])}
-    >>> posterior = Posterior(method="neural", n_sites=80, n_times=30, levels=levels, quantiles=quantiles)
-    >>> posterior.median("reach"), posterior.interval("reach")
-    (50.0, (40.0, 70.0))
+    Examples:
+        >>> levels, quantiles = np.array([0.025, 0.5, 0.975]), {"reach": np.array([40.0, 50.0, 70.0])}
+        >>> posterior = Posterior(method="neural", n_sites=80, n_times=30, levels=levels, quantiles=quantiles)
+        >>> posterior.median("reach"), posterior.interval("reach")
+        (50.0, (40.0, 70.0))
     """
 
     method: str
@@ -56,6 +66,7 @@ class Posterior:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the estimated parameters."""
         return tuple(self.quantiles)
 
     @property
@@ -66,7 +77,12 @@ class Posterior:
         return {name: Parameter(name, name, unbounded, is_length=name in lengths) for name in self.parameters}
 
     def quantile(self, name: str, level: float) -> float:
-        """A posterior quantile; between stored levels, interpolated on the normal scale."""
+        """A posterior quantile. Between stored levels, it is interpolated on the normal scale.
+
+        Args:
+            name: One of `parameters`.
+            level: A probability. Without draws, it must lie within the range of `levels`.
+        """
         if name not in self.quantiles:
             raise KeyError(f"this fit has no {name!r}; it estimates {', '.join(self.parameters)}")
         if not self.levels[0] - 1e-9 <= level <= self.levels[-1] + 1e-9:
@@ -79,10 +95,20 @@ class Posterior:
         return float(np.interp(ndtri(level), ndtri(self.levels), self.quantiles[name]))
 
     def median(self, name: str) -> float:
+        """The posterior median.
+
+        Args:
+            name: One of `parameters`.
+        """
         return self.quantile(name, 0.5)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed credible interval. A direction's is an arc, whose ends may pass 0 or 180."""
+        """The equal-tailed credible interval. A direction's is an arc, whose ends may pass 0 or 180.
+
+        Args:
+            name: One of `parameters`.
+            level: The probability that the interval holds.
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, as in 0.95; got {level}")
         return self.quantile(name, (1 - level) / 2), self.quantile(name, (1 + level) / 2)
@@ -98,7 +124,12 @@ class Posterior:
         return {name: (lower, self.median(name), upper) for name, (lower, upper) in ends.items()}
 
     def sample(self, size: int, seed: Seed = None) -> dict[str, Array]:
-        """Parameter values from the posterior: joint if the fit has draws, else margin by margin."""
+        """Parameter values from the posterior: joint if the fit has draws, else margin by margin.
+
+        Args:
+            size: The number of values of each parameter.
+            seed: An integer or a NumPy Generator. None gives new values each time.
+        """
         rng = np.random.default_rng(seed)
         require_count("size", size, 0)
         if self.draws:
@@ -111,10 +142,13 @@ class Posterior:
         }
 
     def log_prob(self, values: Mapping[str, Any]) -> Array:
-        """The joint log density at `values`: for each parameter, a number or an array.
+        """The joint log density of the posterior.
 
-        Only a neural estimator with the density head gives one, and only if no prior has a point mass.
-        The density belongs to the network, so it is not saved with the posterior.
+        Only a neural estimator with the density head gives one, and only if no prior has a point mass. The
+        density belongs to the network, so it is not saved with the posterior.
+
+        Args:
+            values: A number or an array for each parameter, by name. The arrays broadcast.
         """
         log_density = vars(self).get("_log_density")
         if log_density is None:
@@ -129,7 +163,13 @@ class Posterior:
         return log_density(points.reshape(-1, len(columns))).reshape(points.shape[:-1])[()]
 
     def simulate(self, sites: Any, n_times: int, *, seed: Seed = None) -> Array:
-        """Only a `Fit` can simulate. For another process, call its model's `draw` with this posterior."""
+        """Only a `Fit` can simulate. For another process, call its model's `draw` with this posterior.
+
+        Args:
+            sites: Planar coordinates (n, 2).
+            n_times: The number of replicates.
+            seed: An integer or a NumPy Generator.
+        """
         raise InputError(
             "this posterior is not a fit of the Lévy mixture, and does not hold its model's simulator; "
             "call model.draw(posterior, sites, n_times)"
@@ -140,11 +180,20 @@ class Posterior:
         return posterior_display.table(self)
 
     def plot_posterior(self, name: str, *, ax: "Axes | None" = None) -> "Axes":
-        """One parameter's posterior density, with its median and interval, on `ax` or a new figure."""
+        """Plot one parameter's posterior density, with its median and interval.
+
+        Args:
+            name: One of `parameters`.
+            ax: The axes to draw on. The default is a new figure.
+        """
         return posterior_display.density_chart(self, name).draw(ax)
 
     def plot_pairs(self, truth: Mapping[str, float] | None = None) -> "Figure":
-        """Each parameter's histogram and each pair's scatter of draws, with `truth` marked if given."""
+        """Plot each parameter's histogram, and each pair's scatter of draws.
+
+        Args:
+            truth: Values to mark, by name.
+        """
         return posterior_display.pair_figure(self, truth or {})
 
     def to_arviz(self) -> Any:
@@ -157,12 +206,22 @@ class Posterior:
         return arviz.from_dict({"posterior": self.draws})
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write it atomically, as a NumPy archive that holds no code."""
+        """Write it atomically, as a NumPy archive that holds no code.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that exists.
+        """
         content = {item.name: getattr(self, item.name) for item in fields(self)}
         write_archive(path, *self._format, content, overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open what this or any earlier release saved.
+
+        Args:
+            path: A file that `save` wrote.
+        """
         content = read_archive(path, *cls._format)
         try:
             return cls(**content)

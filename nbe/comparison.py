@@ -23,13 +23,21 @@ _MISFIT_KEY = "Misfit is under 1 for 95% of a model's own simulations."
 class Comparison:
     """Each model's posterior probability, with all equally likely beforehand, and its misfit.
 
-    The probabilities assume that one of the models is true. `misfits` say how far the data lie from each
-    model's simulations at its own estimates; 95% of those simulations stay under 1.
+    `Estimator.compare` returns one.
 
-    >>> probabilities, misfits = {"storms": 0.9, "gaussian": 0.1}, {"storms": 0.7, "gaussian": 1.4}
-    >>> comparison = Comparison(probabilities=probabilities, misfits=misfits, n_sites=80, n_times=30)
-    >>> comparison.best, comparison.best_fits
-    ('storms', True)
+    Args:
+        probabilities: The probability of each model, by name. They assume that one of the models is true.
+        misfits: How far the data lie from each model's simulations at its own estimates. 95% of those
+            simulations stay under 1.
+        n_sites: The number of sites that were used.
+        n_times: The number of replicates that were used.
+        warnings: Any reasons to doubt the result.
+
+    Examples:
+        >>> probabilities, misfits = {"storms": 0.9, "gaussian": 0.1}, {"storms": 0.7, "gaussian": 1.4}
+        >>> comparison = Comparison(probabilities=probabilities, misfits=misfits, n_sites=80, n_times=30)
+        >>> comparison.best, comparison.best_fits
+        ('storms', True)
     """
 
     probabilities: dict[str, float]
@@ -45,6 +53,7 @@ class Comparison:
 
     @property
     def best_fits(self) -> bool:
+        """Whether the data resemble the simulations of the most probable model."""
         return self.misfits[self.best] <= 1
 
     @property

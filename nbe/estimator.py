@@ -24,10 +24,15 @@ class Estimator:
 
     `process` names the model, and is None for the Lévy mixture's own estimators, which alone have a `nu`.
 
-    >>> import nbe
-    >>> estimator = nbe.load("nu1.5-ranks")
-    >>> estimator.nu, estimator.margins, estimator.has_nugget, estimator.removes_trend
-    (1.5, 'ranks', True, False)
+    Args:
+        network: The trained network.
+        config: The settings with which it was trained.
+
+    Examples:
+        >>> import nbe
+        >>> estimator = nbe.load("nu1.5-ranks")
+        >>> estimator.nu, estimator.margins, estimator.has_nugget, estimator.removes_trend
+        (1.5, 'ranks', True, False)
     """
 
     removes_trend = False
@@ -67,23 +72,28 @@ class Estimator:
         years: Any = None,
         members: Any = None,
     ) -> Any:
-        """The posterior from fields (T, n) at planar sites (n, 2). NaN is missing.
+        """Estimate the posterior from one data set.
 
-        It is a `Fit` for the Lévy mixture's own estimators, and a `Posterior` for any other. Lengths are in
-        the sites' unit.
+        Args:
+            data: Fields (T, n), with NaN for a missing value. A `known` estimator takes values on the
+                uniform scale. A `ranks` estimator takes raw values, and ranks them itself.
+            sites: Planar coordinates (n, 2), in any unit. Estimated lengths are in the same unit.
+            seed: Seeds the breaking of ties and any posterior draws.
+            trend: What an estimator that `removes_trend` removes from each site first. It is None for a
+                line in `years`, a covariate (T,) for a line in that covariate, or False for nothing.
+            years: The year (T,) of each row. The default is the row numbers.
+            members: The ensemble member (T,) of each row. In an ensemble, a year occurs once for each
+                member.
 
-        A `known` estimator takes values on the uniform scale. A `ranks` one takes raw values, ranks them
-        itself, and breaks ties at random from `seed`.
+        Returns:
+            A `Fit` from the Lévy mixture's own estimators, and a `Posterior` from any other.
 
-        If `removes_trend`, each site's trend is removed first. `trend` is None for a line in `years` (T,),
-        which default to the row numbers; a covariate (T,); or False to remove none. In an ensemble a year
-        occurs once for each member, and `members` (T,) names the member of each row.
-
-        >>> import lrsm, nbe
-        >>> sites = lrsm.uniform_sites(100, seed=0)
-        >>> maxima = lrsm.simulate(sites, 46, alpha=0.2, rho=0.05, seed=0)
-        >>> nbe.load("nu0.5-ranks").estimate(maxima, sites).dependence
-        'independent'
+        Examples:
+            >>> import lrsm, nbe
+            >>> sites = lrsm.uniform_sites(100, seed=0)
+            >>> maxima = lrsm.simulate(sites, 46, alpha=0.2, rho=0.05, seed=0)
+            >>> nbe.load("nu0.5-ranks").estimate(maxima, sites).dependence
+            'independent'
         """
         if isinstance(self.problem, ChoiceProblem):
             raise InputError("this checkpoint compares models and estimates no parameters; call `compare`")
@@ -124,9 +134,12 @@ class Estimator:
         return findings.warnings
 
     def estimate_many(self, datasets: Iterable[Any], sites: Any, **options: Any) -> list[Any]:
-        """A posterior for each data set (T, n), with the `options` of `estimate`.
+        """Estimate a posterior for each of several data sets.
 
-        `sites` is one array (n, 2), whose graph is then built once, or a list with one for each data set.
+        Args:
+            datasets: The data sets, each of shape (T, n).
+            sites: One array (n, 2), whose graph is then built once, or a list with one for each data set.
+            **options: The keywords of `estimate`, which apply to every data set.
         """
         datasets = list(datasets)
         is_one_each = isinstance(sites, list | tuple | np.ndarray) and len(sites) and np.ndim(sites[0]) == 2
@@ -152,7 +165,16 @@ class Estimator:
         years: Any = None,
         members: Any = None,
     ) -> Array:
-        """The vector to which the network reduces a data set, and from which its head computes the answer."""
+        """The vector to which the network reduces a data set, and from which its head computes the answer.
+
+        Args:
+            data: Fields (T, n), as for `estimate`.
+            sites: Planar coordinates (n, 2).
+            seed: Seeds the breaking of ties.
+            trend: The trend to remove, as for `estimate`.
+            years: The year (T,) of each row.
+            members: The ensemble member (T,) of each row.
+        """
         reading = self._reader.read(data, sites, seed, trend=trend, years=years, members=members)
         return torch.cat([part.summary for part in reading.parts]).mean(dim=0).cpu().double().numpy()
 
@@ -167,7 +189,16 @@ class Estimator:
         years: Any = None,
         members: Any = None,
     ) -> Comparison:
-        """For a classifier, the probability and the misfit of each model. The arguments are `estimate`'s."""
+        """Give the probability and the misfit of each model that this classifier knows.
+
+        Args:
+            data: Fields (T, n), as for `estimate`.
+            sites: Planar coordinates (n, 2).
+            seed: Seeds the breaking of ties.
+            trend: The trend to remove, as for `estimate`.
+            years: The year (T,) of each row.
+            members: The ensemble member (T,) of each row.
+        """
         if not isinstance(self.problem, ChoiceProblem):
             raise InputError(
                 'this estimator knows one model only; use nbe.load("processes"), or train on a list of models'

@@ -17,13 +17,18 @@ from nbe.problems import problem_for
 def load(
     name: str | os.PathLike[str], *, device: str | torch.device = "cpu", encoder: Any = None
 ) -> Estimator:
-    """Load a shipped estimator, such as `general` or `brown-resnick`, or the checkpoint at a path.
+    """Load a trained estimator.
 
-    A checkpoint holds no code. So if it was trained with an `encoder` of your own, pass a new one of the
-    same kind; a copy of it takes the stored weights.
+    Args:
+        name: The name of a shipped estimator, such as `general` or `brown-resnick`, or a checkpoint's
+            path.
+        device: The torch device on which the network runs.
+        encoder: A checkpoint holds no code, so if it was trained with an encoder of your own, pass a new
+            one of the same kind. A copy of it takes the stored weights.
 
-    >>> load("nu0.5-ranks")
-    Estimator(nu=0.5, margins='ranks', parameters=('alpha', 'rho', 'nugget'))
+    Examples:
+        >>> load("nu0.5-ranks")
+        Estimator(nu=0.5, margins='ranks', parameters=('alpha', 'rho', 'nugget'))
     """
     path = checkpoint.locate(name)
     content = checkpoint.read(path)

@@ -24,22 +24,24 @@ Simulate = Callable[[Theta, Array, int, Generator], Any]
 class Model:
     """Any spatial model that can be simulated.
 
-    `prior` gives each parameter a SciPy or a torch distribution; the parameters are independent beforehand.
+    Args:
+        prior: A SciPy or a torch distribution for each parameter, by name. The priors are independent.
+        simulate: A function `simulate(theta, sites, n_times, rng)` that returns independent replicates
+            (n_times, n). `theta` holds floats by name, `sites` (n, 2) have an extent of 1, and `rng` is a
+            NumPy Generator.
+        lengths: The names of the parameters that are distances. Their priors are shares of the extent, and
+            their estimates come back in the sites' unit.
+        name: The model's label in results and comparisons.
 
-    `simulate(theta, sites, n_times, rng)` returns independent replicates (n_times, n). `theta` holds floats
-    by name, `sites` (n, 2) have an extent of 1, and `rng` is a NumPy Generator.
-
-    `lengths` names the parameters that are distances. Their priors are shares of the extent, and their
-    estimates come back in the sites' unit. `name` labels the model in results and comparisons.
-
-    >>> from scipy import stats
-    >>> from scipy.spatial.distance import cdist
-    >>> def simulate(theta, sites, n_times, rng):
-    ...     correlation = np.exp(-cdist(sites, sites) / theta["reach"])
-    ...     return rng.multivariate_normal(np.zeros(len(sites)), correlation, n_times, method="cholesky")
-    >>> model = Model(prior={"reach": stats.loguniform(0.02, 0.5)}, simulate=simulate, lengths=["reach"])
-    >>> model.draw({"reach": 30.0}, [[0, 0], [10, 0], [0, 100]], 46, seed=0).shape
-    (46, 3)
+    Examples:
+        >>> from scipy import stats
+        >>> from scipy.spatial.distance import cdist
+        >>> def simulate(theta, sites, n_times, rng):
+        ...     correlation = np.exp(-cdist(sites, sites) / theta["reach"])
+        ...     return rng.multivariate_normal(np.zeros(len(sites)), correlation, n_times, method="cholesky")
+        >>> model = Model(prior={"reach": stats.loguniform(0.02, 0.5)}, simulate=simulate, lengths=["reach"])
+        >>> model.draw({"reach": 30.0}, [[0, 0], [10, 0], [0, 100]], 46, seed=0).shape
+        (46, 3)
     """
 
     prior: Mapping[str, Any]
@@ -70,9 +72,14 @@ class Model:
     def draw(
         self, theta: Mapping[str, float] | Posterior, sites: Any, n_times: int, *, seed: Seed = None
     ) -> Array:
-        """Fields (n_times, n) at `sites` in any unit, with the lengths of `theta` in that unit too.
+        """Simulate fields (n_times, n) from the model.
 
-        Given a posterior, the parameters are one draw from it.
+        Args:
+            theta: The parameters by name, with lengths in the sites' unit. Given a posterior, the
+                parameters are one draw from it.
+            sites: Planar coordinates (n, 2), in any unit.
+            n_times: The number of replicates.
+            seed: An integer or a NumPy Generator. None gives new fields each time.
         """
         rng = np.random.default_rng(seed)
         if isinstance(theta, Posterior):
@@ -96,10 +103,16 @@ class Model:
         n_times: int = 100_000,
         seed: Seed = 0,
     ) -> Array:
-        """χ by distance: the chance that a site exceeds its quantile `level`, given that another one does.
+        """χ by distance: the chance that a site exceeds a high quantile, given that another one does.
 
-        It is estimated from `n_times` simulated replicates at sites along a line. Given a posterior, the
-        parameters are its medians.
+        It is estimated from replicates that are simulated at sites along a line.
+
+        Args:
+            theta: The parameters by name, or a posterior, whose medians are used.
+            distances: The distances between the two sites, in the unit of the lengths in `theta`.
+            level: The level of the quantile, between 0 and 1.
+            n_times: The number of replicates to simulate.
+            seed: An integer or a NumPy Generator.
         """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, as in 0.95; got {level}")

@@ -16,25 +16,35 @@ _CELLS_PER_CALL = 60_000
 class Encoder(Protocol):
     """A torch module that turns each replicate's field into a vector of `n_features` numbers.
 
-    `prepare(sites)` takes a NumPy array (n, 2) of extent 1, and returns whatever depends on the sites alone,
-    such as a graph. Calling the module with that, and with scores (T, n), gives features (T, n_features).
-    A gap is NaN. A replicate's features must not depend on the order of the sites, or on other replicates.
+    A replicate's features must not depend on the order of the sites, or on other replicates.
 
-    >>> class Moments(torch.nn.Module):
-    ...     n_features = 2
-    ...     def prepare(self, sites):
-    ...         return None
-    ...     def forward(self, graph, scores):
-    ...         return torch.stack([scores.nanmean(dim=1), scores.square().nanmean(dim=1)], dim=1)
-    >>> isinstance(Moments(), Encoder)
-    True
+    Examples:
+        >>> class Moments(torch.nn.Module):
+        ...     n_features = 2
+        ...     def prepare(self, sites):
+        ...         return None
+        ...     def forward(self, graph, scores):
+        ...         return torch.stack([scores.nanmean(dim=1), scores.square().nanmean(dim=1)], dim=1)
+        >>> isinstance(Moments(), Encoder)
+        True
     """
 
     n_features: int
 
-    def prepare(self, sites: Array) -> Any: ...
+    def prepare(self, sites: Array) -> Any:
+        """Compute whatever depends on the sites alone, such as a graph.
 
-    def __call__(self, graph: Any, scores: Tensor) -> Tensor: ...
+        Args:
+            sites: A NumPy array (n, 2) of extent 1.
+        """
+
+    def __call__(self, graph: Any, scores: Tensor) -> Tensor:
+        """Compute the features (T, n_features). A torch module defines this as `forward`.
+
+        Args:
+            graph: What `prepare` returned for these sites.
+            scores: The fields (T, n), with NaN in their gaps.
+        """
 
 
 class Encoded(NamedTuple):

@@ -9,11 +9,15 @@ NAMES = ("lrsm", "gaussian", "huser-wadsworth", "brown-resnick", "inverted-brown
 
 
 def process(name: str) -> Model:
-    """A shipped model: `gaussian`, `huser-wadsworth`, `brown-resnick`, `inverted-brown-resnick` or `lrsm`.
+    """Get a shipped model.
 
-    >>> storms = process("brown-resnick")
-    >>> storms.chi({"rho": 100.0, "power": 1.0, "nugget": 0.0}, [50.0, 200.0]).round(1).tolist()
-    [0.6, 0.3]
+    Args:
+        name: One of `gaussian`, `huser-wadsworth`, `brown-resnick`, `inverted-brown-resnick` and `lrsm`.
+
+    Examples:
+        >>> storms = process("brown-resnick")
+        >>> storms.chi({"rho": 100.0, "power": 1.0, "nugget": 0.0}, [50.0, 200.0]).round(1).tolist()
+        [0.6, 0.3]
     """
     if name not in NAMES:
         raise InputError(f"unknown process {name!r}; choose {', '.join(NAMES)}")

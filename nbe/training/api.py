@@ -41,25 +41,33 @@ def train(
     progress: bool = True,
     overrides: Sequence[str] = (),
 ) -> Estimator:
-    """Train an estimator for a model. Given several, as a list or a dict by name, train a classifier.
+    """Train an estimator for a model, or a classifier for several models.
 
-    - `out`: the folder for `best.ckpt`, the metrics and the plots. A run that was interrupted there resumes.
-      Without it, nothing is kept.
-    - `n_sites`, `n_times`: the sizes of the data that the estimator is for, each a range or one number.
-    - `simulations`: how many data sets to simulate. A tenth are held out, to stop training and to calibrate.
-    - `margins`: "ranks" uses only each site's ranks; "known" takes uniform values; "raw" takes the values
-      as they are simulated, such as counts.
-    - `censor`: a quantile, such as 0.9, below which values count only as being below it.
-    - `trend`: whether the estimator removes each site's trend, as the general one does.
-    - `encoder`: "kriging", "learned", "published", or your own torch module; see `Encoder`.
-    - `head`: "density" for a joint posterior, or "quantiles" for each parameter's quantiles alone.
-    - `start`: a trained estimator, or its checkpoint, to continue from. Its network's settings are kept.
-    - `overrides`: any of `train.py`'s, such as "logger=tensorboard" or "trainer=ddp".
+    Args:
+        model: One model, or several as a list or as a dict by name.
+        out: The folder for `best.ckpt`, the metrics and the plots. A run that was interrupted there
+            resumes. Without a folder, nothing is kept.
+        n_sites: The number of sites in the data that the estimator is for, as a range or one number.
+        n_times: The number of replicates in those data, as a range or one number.
+        simulations: How many data sets to simulate. A tenth are held out, to stop training and to
+            calibrate.
+        seed: Seeds the simulations and the network's initial weights.
+        margins: "ranks" uses only each site's ranks, "known" takes uniform values, and "raw" takes the
+            values as they are simulated, such as counts.
+        censor: A quantile, such as 0.9, below which values count only as being below it.
+        trend: Whether the estimator removes each site's trend, as the general one does.
+        encoder: "kriging", "learned", "published", or your own torch module; see `Encoder`.
+        head: "density" for a joint posterior, or "quantiles" for each parameter's quantiles alone.
+        start: A trained estimator, or its checkpoint, to continue from. Its network's settings are kept.
+        progress: Whether to show a progress bar.
+        overrides: Any overrides of `train.py`, such as "logger=tensorboard" or "trainer=ddp". They take
+            precedence over the other arguments.
 
-    >>> import nbe
-    >>> sizes = {"n_sites": 20, "n_times": 10, "simulations": 200}  # Far too few for real use.
-    >>> nbe.train(nbe.process("gaussian"), **sizes, progress=False, overrides=["trainer.max_epochs=1"])
-    Estimator(process='gaussian', margins='ranks', parameters=('rho', 'power', 'nugget'))
+    Examples:
+        >>> import nbe
+        >>> sizes = {"n_sites": 20, "n_times": 10, "simulations": 200}  # Far too few for real use.
+        >>> nbe.train(nbe.process("gaussian"), **sizes, progress=False, overrides=["trainer.max_epochs=1"])
+        Estimator(process='gaussian', margins='ranks', parameters=('rho', 'power', 'nugget'))
     """
     models = as_models(model)
     own_encoder = None if isinstance(encoder, str) else encoder

@@ -27,20 +27,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Assessment:
-    """Scores by parameter, over `size` data sets from the prior. It prints as a table.
+    """An estimator's scores on data sets from the prior. `assess` returns one, and it prints as a table.
 
-    - `coverage`: how often the 95% interval holds the truth.
-    - `error`: the mean absolute error of the median; `prior_error` is that of the prior's median.
-    - `width`: the mean width of the interval.
-    - `contraction`: 0 if the intervals are as wide as the prior's, and 1 if they are points.
-    - `calibration`: the largest gap between a quantile's level and the share of truths below that quantile.
+    Args:
+        size: The number of data sets.
+        coverage: For each parameter, how often the 95% interval holds the truth.
+        error: For each parameter, the mean absolute error of the median.
+        prior_error: The same error for the prior's median.
+        width: For each parameter, the mean width of the interval.
+        contraction: For each parameter, 0 if the intervals are as wide as the prior's, and 1 if they are
+            points.
+        calibration: For each parameter, the largest gap between a quantile's level and the share of truths
+            below that quantile.
+        warned: The share of the data sets that were called unlike the training simulations.
 
-    `warned` is the share of the data sets that were called unlike the training simulations.
-
-    >>> import nbe
-    >>> assessment = nbe.assess(nbe.load("nu0.5-ranks"), nbe.process("lrsm"), size=20, n_sites=50)
-    >>> assessment.error["alpha"] < assessment.prior_error["alpha"]
-    True
+    Examples:
+        >>> import nbe
+        >>> assessment = nbe.assess(nbe.load("nu0.5-ranks"), nbe.process("lrsm"), size=20, n_sites=50)
+        >>> assessment.error["alpha"] < assessment.prior_error["alpha"]
+        True
     """
 
     size: int
@@ -54,6 +59,7 @@ class Assessment:
     _recovery: Recovery
 
     def to_pandas(self) -> "pd.DataFrame":
+        """A row for each parameter, and a column for each score."""
         import pandas as pd
 
         columns = ("coverage", "error", "prior_error", "width", "contraction", "calibration")
@@ -94,16 +100,26 @@ def assess(
     n_times: int | None = None,
     flaws: bool = True,
 ) -> Assessment:
-    """Estimate `size` data sets from `model`'s prior, on random numbers that no training run uses.
+    """Score an estimator on fresh simulations, made from random numbers that no training run uses.
 
-    By default their sites, lengths, gaps and ties vary as in training. Fix the design with your own `sites`
-    or `n_sites`, and with `n_times`; `flaws=False` leaves out gaps, ties and trends. Lengths are shares of
-    the extent, or in the unit of `sites`. The model need not be the one that the estimator was trained on;
-    the parameters that they share are scored.
+    By default, the sites, the lengths of record, the gaps and the ties vary as they did in training.
 
-    >>> import nbe
-    >>> list(assess(nbe.load("nu0.5-ranks"), nbe.process("lrsm"), size=10, n_sites=30).coverage)
-    ['alpha', 'rho', 'nugget']
+    Args:
+        estimator: The estimator to assess.
+        model: The model whose prior and simulator make the data. It need not be the one that the estimator
+            was trained on; the parameters that they share are scored.
+        size: The number of data sets.
+        seed: Seeds the simulations.
+        sites: Coordinates (n, 2) to use for every data set. Lengths are then reported in their unit, and
+            otherwise as shares of the extent.
+        n_sites: A fixed number of sites.
+        n_times: A fixed number of replicates.
+        flaws: Whether the data have gaps, ties and trends, as in training.
+
+    Examples:
+        >>> import nbe
+        >>> list(assess(nbe.load("nu0.5-ranks"), nbe.process("lrsm"), size=10, n_sites=30).coverage)
+        ['alpha', 'rho', 'nugget']
     """
     if isinstance(estimator.problem, ChoiceProblem):
         raise InputError("a classifier has no intervals to assess; its run logged its held-out accuracy")
