@@ -196,7 +196,14 @@ def _fields(result: SeasonResult, sites: pd.DataFrame) -> xr.Dataset:
                 described[name + end] = ("site", sites[name + end].to_numpy(), start + text)
             elif by_period[0] in sites:
                 described[name + end] = (("period", "site"), sites[by_period].to_numpy().T, start + text)
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {name: (dims, data, {"long_name": text}) for name, (dims, data, text) in described.items()},
         {"year": model.maxima.years, "site": list(model.maxima.sites), "period": list(RETURN_PERIODS)},
-    ).expand_dims(season=[model.maxima.season or ""])
+    )
+    if model.maxima.members:
+        rows = dataset.drop_vars("year").rename_dims(year="row")
+        rows = rows.assign_coords(
+            year=("row", model.maxima.years), member=("row", list(model.maxima.members))
+        )
+        dataset = rows.set_index(row=["year", "member"]).unstack("row").transpose("year", "member", ...)
+    return dataset.expand_dims(season=[model.maxima.season or ""])

@@ -19,7 +19,7 @@ def data_line(maxima: Maxima) -> str:
     season = (f", season {maxima.season}" if maxima.season else "") + ", minima" * maxima.minima
     tied = tied_share(maxima.values)
     return (
-        f"{counted(len(maxima.sites), 'site')}, {counted(len(maxima.years), 'year')} "
+        f"{counted(len(maxima.sites), 'site')}, {maxima.length} "
         f"({maxima.years[0]} to {maxima.years[-1]}){season}; {counted(maxima.n_missing, 'gap')}; "
         + (f"{percent(tied)} of values tied" if tied else "no ties")
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tailfield.data.phrases import counted
 from tailfield.data.projection import Projection
 
 
@@ -85,9 +86,16 @@ class Maxima:
     def n_missing(self) -> int:
         return int(np.isnan(self.values).sum())
 
+    @property
+    def length(self) -> str:
+        """Such as '40 years', or '40 years × 10 members'."""
+        members = f" × {len(set(self.members)):,} members" if self.members else ""
+        return counted(len(set(self.years)), "year") + members
+
+    def row_of(self, year: int, member: str | None = None) -> int:
+        """The row of one of `years`. In an ensemble, that of `member`, or else the first."""
+        first = int(np.searchsorted(self.years, year))
+        return first if member is None or self.members is None else self.members.index(member, first)
+
     def __repr__(self) -> str:
-        members = f" × {len(set(self.members))} members" if self.members else ""
-        return (
-            f"<Maxima: {len(set(self.years))} years{members} × {len(self.sites)} sites, "
-            f"{self.n_missing} missing>"
-        )
+        return f"<Maxima: {self.length} × {len(self.sites)} sites, {self.n_missing} missing>"

@@ -51,6 +51,8 @@ def validate(model: SeasonFit, held: NDArray[np.bool_], settings: Settings, stag
     seen = ~np.isnan(truth)
     times, sites = seen.nonzero()
     cells = {"site": np.array(targets.sites)[sites], "year": maxima.years[times], "observed": truth[seen]}
+    if maxima.members:
+        cells["member"] = np.array(maxima.members)[times]
     scores, predictions = [], []
     for method in [*trained.fits, BASELINE]:
         with stages.optional(f"{HELD_OUT}{method} prediction"):

@@ -35,6 +35,8 @@ class SkinModel:
     def of_analysis(cls, fitted: SeasonFit, method: str | None, units: str | None) -> "SkinModel":
         if not fitted.maxima.projection.geographic:
             raise InputError("heat risk needs an analysis in longitude and latitude, not in x and y")
+        if fitted.maxima.members:
+            raise InputError("heat risk needs an analysis of observed years, not of an ensemble")
         if fitted.maxima.minima:
             raise InputError("heat risk needs an analysis of maxima, not of minima")
         unit = checked_unit(fitted.values, fitted.maxima.units or units, "the analysis", HOTTEST_SKIN)

@@ -74,16 +74,23 @@ class Method:
         uniform: Array | None = None,
         trend: Array | None = None,
         years: Any = None,
+        members: Any = None,
         seed: Seed,
         progress: bool = False,
     ) -> lrsm.Fit:
         """Fit maxima (T, n) at sites (n, 2). A likelihood takes `uniform`, or else the ranks of `values`.
 
-        Ranks lose their trend in the covariate `trend` (T,), if there is one. `years` (T,) date the rows.
+        Ranks lose their trend in the covariate `trend` (T,), if there is one. `years` (T,) date the rows,
+        and `members` (T,) say whose they are in an ensemble.
         """
         if self.estimator is not None and self.removes_trend:
             return self.estimator.estimate(
-                values, sites, trend=False if trend is None else trend, years=years, seed=seed
+                values,
+                sites,
+                trend=False if trend is None else trend,
+                years=years,
+                members=members,
+                seed=seed,
             )
         if uniform is None and self.margins == "known":
             uniform = values
@@ -132,7 +139,14 @@ class Method:
             _require_distinct_positions(maxima, neural_remedy if self.estimator else "pass `nugget=True`")
         values = 1 - maxima.values if maxima.minima and self.margins == "known" else maxima.as_maxima
         fit = self.fit_arrays(
-            values, maxima.km, uniform=uniform, trend=trend, years=maxima.years, seed=seed, progress=progress
+            values,
+            maxima.km,
+            uniform=uniform,
+            trend=trend,
+            years=maxima.years,
+            members=maxima.members,
+            seed=seed,
+            progress=progress,
         )
         fit.warnings = named(fit.warnings, maxima)
         return fit

@@ -35,9 +35,11 @@ class Piece(NamedTuple):
 
 
 def year_rows(model: SeasonFit, years: Iterable[int] | None) -> Indices:
-    """The rows of the data that hold `years`, ascending; by default all."""
+    """The first row of the data for each of `years`, ascending; by default all the rows."""
     known = model.maxima.years
-    wanted = known if years is None else np.unique(list(years))
+    if years is None:
+        return np.arange(len(known))
+    wanted = np.unique(list(years))
     absent = np.setdiff1d(wanted, known)
     if len(absent) or not len(wanted):
         first, last = known[0], known[-1]

@@ -37,6 +37,12 @@ class Summary(NamedTuple):
     """Each (points,)."""
 
 
+_FIRST_MEMBER = Notice(
+    "first_member",
+    "Each year's field is that of the ensemble's first member. The return levels use all members.",
+)
+
+
 @dataclass(frozen=True, eq=False)
 class Prediction:
     """A checked request. Nothing is drawn until its summaries are asked for."""
@@ -59,6 +65,7 @@ class Prediction:
     def warnings(self) -> list[str]:
         return [
             *self.points.warnings,
+            *[_FIRST_MEMBER] * bool(self.model.maxima.members),
             *self._site_notices[1],
             *self.model.gev.climate_warnings(self.climate.value),
         ]
@@ -189,7 +196,7 @@ def plan_prediction(
         raise InputError("each `thresholds=` must be a finite number, and each `return_periods=` over 1 year")
     require_levy_fit(analysis, "predict")
     model = (analysis if isinstance(analysis, Analysis) else Analysis.load(analysis)).season(season)
-    fit, chosen = model.fit(method), model.maxima.years[year_rows(model, years)].tolist()
+    fit, chosen = model.fit(method), np.unique(model.maxima.years[year_rows(model, years)]).tolist()
     stated = model.climate_of(climate, climate_value)
     if at is not None and grid is None and box is None:
         points = listed_points(model, at, elevation, **options)

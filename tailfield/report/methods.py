@@ -42,6 +42,10 @@ def _margins(model: SeasonFit) -> list[str]:
         f"We modelled {data}, from {maxima.years[0]} to {maxima.years[-1]}, with generalised extreme value "
         "(GEV) distributions (Coles, 2001)."
     ]
+    if maxima.members:
+        sentences.append(
+            f"The {len(set(maxima.members)):,} members of the ensemble were taken as independent replicates."
+        )
     if model.trend is not None and gev.trend_model == "scale":
         sentences.append(f"Location and scale changed by a common factor, exponential in {model.trend}.")
     elif model.trend is not None:

@@ -44,6 +44,7 @@ def analysis_page(
     facts = [
         sites,
         f"{first} to {last}",
+        counted(len(set(data[0].members)), "member") if data[0].members else "",
         listed(seasons, 12),
         f"{kind} in {data[0].units or 'an unstated unit'}",
     ]

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 YEARS = 10_000
 _PIECE_VALUES = 2**20
 _MOST_IN_MEMORY = 2**28
+_MOST_YEARS = 100_000_000
+_MOST_VALUES = 25_000_000_000  # 100 GB.
 
 
 class Piece(NamedTuple):
@@ -189,9 +191,18 @@ def event_set(
     >>> event_set(small_analysis(), 1000, climate=2000, site=["s00", "s01"])
     <EventSet: 1,000 years at the 2 sites, in the climate of 2000>
     """
+    if require_count("`years=`", years) > _MOST_YEARS:
+        raise InputError(
+            f"{years:,} years are over the limit of {_MOST_YEARS:,} for an event set; ask for fewer"
+        )
     model = season_of(analysis, season, method, (climate, climate_value))
     scene = Scene(model, choose_region(model, **region), method, DRAWS if draws is None else draws, seed)
-    return EventSet(scene, climate_of(model, climate, climate_value), require_count("`years=`", years))
+    if years * len(scene.region) > _MOST_VALUES:
+        raise InputError(
+            f"this event set has {years * len(scene.region):,} values, "
+            f"over the limit of {_MOST_VALUES:,}; ask for fewer years or points"
+        )
+    return EventSet(scene, climate_of(model, climate, climate_value), years)
 
 
 def check_event_file(path: str | os.PathLike[str], *, overwrite: bool) -> None:

@@ -56,10 +56,12 @@ class Observed:
         return Finding(lead, text + fitted)
 
 
-def year_values(model: SeasonFit, region: Region, year: int) -> Array:
+def year_values(model: SeasonFit, region: Region, year: int, member: str | None = None) -> Array:
     """(m,) in the sign of `as_maxima`. Gross faults are gaps, unless one site is asked about."""
     if region.columns is None:
         raise InputError("a year was observed at the sites alone; with `year=`, leave out `at=` and `grid=`")
+    if model.maxima.members and member is None:
+        raise InputError("an ensemble has no one outcome of a year; leave out `year=`, and ask with `share=`")
     years = model.maxima.years
     if year not in years:
         where = "is missing from" if years[0] < year < years[-1] else "lies outside"
@@ -67,7 +69,7 @@ def year_values(model: SeasonFit, region: Region, year: int) -> Array:
             f"the year {year} {where} the record of {years[0]} to {years[-1]}; pass another `year=`"
         )
     source = model.maxima.as_maxima if len(region) == 1 else model.values
-    cells = np.searchsorted(years, year), region.columns
+    cells = model.maxima.row_of(year, member), region.columns
     values = source[cells]
     if len(region) == 1 and model.maxima.censored is not None and model.maxima.censored[cells].any():
         raise InputError(f"{year} has only a bound at {region.label}; ask about that value with `threshold=`")
@@ -76,11 +78,13 @@ def year_values(model: SeasonFit, region: Region, year: int) -> Array:
     return values
 
 
-def observe(scene: Scene, level: Level, year: int, values: Array) -> tuple[Array, Array, Observed]:
+def observe(
+    scene: Scene, level: Level, year: int, values: Array, member: str | None = None
+) -> tuple[Array, Array, Observed]:
     """The weights (m,) of the sites that have `values`, the share that passed in each draw, and a summary."""
     model, known = scene.model, ~np.isnan(values)
     weights = scene.region.weights * known / scene.region.weights[known].sum()
-    cells = np.searchsorted(model.maxima.years, year), scene.region.columns
+    cells = model.maxima.row_of(year, member), scene.region.columns
     in_fit = bool((~np.isnan(model.maxima.values[cells]) & ~model.gev.excluded[cells]).any())
     if len(values) == 1:
         shares, value = np.ones(scene.posterior.size), level.threshold

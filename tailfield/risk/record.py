@@ -63,7 +63,7 @@ class RecordCheck:
 
     def charts(self) -> list[Chart]:
         table, label = self.table, f"Share beyond the {self.period:g}-year level"
-        ranks, by_year = np.arange(1, len(table) + 1), table.sort_values("year")
+        ranks, by_year = np.arange(1, len(table) + 1), table.groupby("year", as_index=False)["share"].max()
         outside = table.index.isin(self.outside.index)
         marks: list[Mark] = [
             Band(ranks, table["lower"], table["upper"], "95% of simulated records"),
@@ -75,7 +75,7 @@ class RecordCheck:
         share = Axis(label, (0, None), percent=True)
         return [
             Chart(
-                "How widespread each year was",
+                "How widespread each year was" + ", in its worst member" * ("member" in table),
                 Axis("Year", whole=True),
                 share,
                 [Bars(by_year["year"], by_year["share"])],
@@ -111,6 +111,8 @@ def check_record(scene: Scene, period: float) -> RecordCheck:
     table = pd.DataFrame(
         {"year": model.maxima.years[years], "share": shares, "sites": (weights > 0).sum(axis=1)}
     )
+    if model.maxima.members:
+        table.insert(1, "member", np.array(model.maxima.members)[years])
     table = table.iloc[order].reset_index(drop=True).assign(lower=lower, median=median, upper=upper)
     counts = _is_outside(np.vstack([shares[order], ranked]), lower, upper).sum(axis=1)
     return RecordCheck(period, table, float(np.mean(counts >= counts[0])))

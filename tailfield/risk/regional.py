@@ -41,6 +41,8 @@ class Question:
     then: Climate | None = None
     year: int | None = None
     values: Array | None = None
+    member: str | None = None
+    """In an ensemble, the member whose `year` it is."""
 
 
 def regional_risk(
@@ -148,7 +150,7 @@ def answer(scene: Scene, question: Question, effort: float = EFFORT) -> Regional
     level, now, values, posterior = question.level, question.climate, question.values, scene.posterior
     weights, shares, observed = scene.region.weights, np.full(posterior.size, question.share), None
     if values is not None and question.year is not None:
-        weights, shares, observed = observe(scene, level, question.year, values)
+        weights, shares, observed = observe(scene, level, question.year, values, question.member)
     share = min(float(np.median(shares)), 1.0)
 
     def chances_in(climate: Climate) -> Array:

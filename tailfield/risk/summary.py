@@ -96,9 +96,16 @@ def summarise_risk(model: SeasonFit, seed: int = 0) -> RiskSummary:
     check = check_record(scene, PERIOD)
     # A year that few sites observed can have a large share by chance.
     full = check.table[check.table["sites"] >= check.table["sites"].max() / 2]
-    year = int(full["year"].iloc[np.argmax(full["share"])])
+    widest = full.iloc[np.argmax(full["share"])]
+    year, member = int(widest["year"]), widest.get("member")
     own = model.climate_of(year if model.trend else None)
-    question = Question(Level(PERIOD, None, own), own, year=year, values=year_values(model, region, year))
+    question = Question(
+        Level(PERIOD, None, own),
+        own,
+        year=year,
+        values=year_values(model, region, year, member),
+        member=member,
+    )
     return RiskSummary(
         model=model,
         region=region,

@@ -19,6 +19,7 @@ from tailfield.analysis.holdout import held_out_sites
 from tailfield.analysis.notices import elevation_warnings, warnings_of
 from tailfield.cli import main
 from tailfield.diagnostics.validation import validate
+from tailfield.io import read_table
 from tailfield.io.files.output_folder import write_folder
 from tailfield.model.fit_season import fit_season
 from tailfield.model.settings import checked_settings
@@ -158,7 +159,7 @@ def test_ways_to_choose_the_held_out_sites():
     seasons = tailfield.read_seasons(table)
 
     def chosen(holdout, source=table, seed=0):
-        return held_out_sites(holdout, seasons, [source], {}, seed)[0]
+        return held_out_sites(holdout, seasons, [read_table(source)], {}, seed)[0]
 
     assert [len(chosen(amount)) for amount in (None, 0, 0.2, 7)] == [3, 0, 6, 7]
     assert chosen(7) == chosen(7) != chosen(7, seed=1)
