@@ -10,6 +10,7 @@ for name in sys.argv[1:] or [
     "scaling",
     "gev",
     "joint",
+    "reading",
     "commands",
     "risk",
 ]:

@@ -85,7 +85,9 @@ def folded(site: str) -> str:
 
 def _first_spellings(sites: Sites, notes: list[str]) -> Integers:
     """For each site, the index of the site that stands for it: itself, or another spelling of its id."""
-    keys = pd.DataFrame(sites.coordinates).assign(key=list(map(folded, sites.ids)))
+    keys = pd.DataFrame(sites.coordinates)
+    keys = keys[keys.duplicated(keep=False)]
+    keys = keys.assign(key=list(map(folded, sites.ids[keys.index])))
     spelling = np.arange(len(sites))
     if not (alike := keys.duplicated(keep=False)).any():
         return spelling

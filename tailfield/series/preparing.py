@@ -87,13 +87,16 @@ def prepare(
 
 
 def _with_the_value(items: list[Any], value: str | None, notes: list[str]) -> list[Any]:
-    """A download may have a file for each variable. The tables that lack the chosen one are passed over."""
-    if value is None:
-        return items
-    lacking = [item for item in items if isinstance(item, Table) and not matching(value, item.cells.columns)]
+    """Passes over tables without the value. A download may have a file for each variable."""
+
+    def lacks_it(table: Table) -> bool:
+        return not (matching(value, table.cells.columns) if value else table.measurements())
+
+    lacking = [item for item in items if isinstance(item, Table) and lacks_it(item)] if len(items) > 1 else []
     if len(lacking) in (0, len(items)):
         return items
-    text = f"Passed over, for lack of a column {value!r}: {listed((table.name for table in lacking), 3)}."
+    what = f"a column {value!r}" if value else "values"
+    text = f"Passed over, for lack of {what}: {listed((table.name for table in lacking), 3)}."
     notes.append(Notice("tables_passed_over", text, option="value"))
     return [item for item in items if not any(item is table for table in lacking)]
 

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 # which makes the change reversible.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
-_EMPTY_ROW = '""'
 
 
 def protect(cell: Any) -> Any:
@@ -44,7 +43,9 @@ def write_csv(
             if index == 0:
                 file.write(",".join(map(_field, frame.columns)) + "\n")
             columns = [_fields(column) for _, column in frame.items()]
-            file.writelines(f"{line or _EMPTY_ROW}\n" for line in map(",".join, zip(*columns, strict=True)))
+            if len(columns) == 1:  # A blank line would be no row.
+                columns = [[field or '""' for field in columns[0]]]
+            file.write("\n".join([*map(",".join, zip(*columns, strict=True)), ""]))
 
 
 def _fields(column: "pd.Series") -> list[str]:
@@ -58,7 +59,7 @@ def _fields(column: "pd.Series") -> list[str]:
         spellings = cells.astype(str).tolist()
     else:
         spellings = list(map(_field, cells.tolist()))
-    return list(np.array([*spellings, ""], dtype=object)[codes])
+    return np.array([*spellings, ""], dtype=object)[codes].tolist()
 
 
 def _field(cell: Any) -> str:
