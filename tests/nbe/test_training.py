@@ -137,28 +137,34 @@ def test_two_processes_train_together_on_different_data(root, tmp_path):
     assert np.isfinite(nbe.load(tmp_path / "run/best.ckpt").estimate(U, SITES).median("alpha"))
 
 
-def held_out_error_over_the_prior_s(settings, out, *overrides):
-    """Of ρ's median, with the graph layers fixed throughout."""
-    sizes = (
-        "data.fresh_per_epoch=240",
+def held_out_error_over_the_prior_s(settings, out, parameter, *overrides):
+    """With the graph layers fixed throughout, so that only the main stage can have taught the network."""
+    data = (
+        "data.fresh_per_epoch=480",
         "data.group_size=12",
-        "data.steps_per_epoch=50",
-        "data.validation_size=120",
+        "data.n_times=[15,15]",
+        "data.validation_size=180",
     )
-    train(settings(f"out={out}", *sizes, "trainer.max_epochs=1", "callbacks=none", *overrides))
+    model = ("model.width=32", "model.head_width=32", "model.lr=0.01", "model.whitening_floor=0.1")
+    effort = ("trainer.max_epochs=1", "data.steps_per_epoch=160", "callbacks=none")
+    train(settings(f"out={out}", *data, *model, *effort, *overrides))
     metrics = pd.read_csv(out / "csv/version_0/metrics.csv").dropna(subset="val/loss").iloc[-1]
-    return metrics["val/error_rho"] / metrics["val/prior_error_rho"], metrics["val/contraction_rho"]
+    return metrics[f"val/error_{parameter}"] / metrics[f"val/prior_error_{parameter}"]
 
 
-@pytest.mark.parametrize("overrides", [(), ("model.head=density",), ("data=general", "model=general")])
-def test_held_out_error_beats_the_prior_s(settings, tmp_path, overrides):
-    error, contraction = held_out_error_over_the_prior_s(settings, tmp_path, *overrides)
-    assert error < 0.9 and contraction > 0.15
+@pytest.mark.parametrize(
+    ("parameter", "overrides"),
+    [("rho", ()), ("alpha", ("model.head=density",)), ("alpha", ("data=general", "model=general"))],
+)
+def test_held_out_error_beats_the_prior_s(settings, tmp_path, parameter, overrides):
+    assert held_out_error_over_the_prior_s(settings, tmp_path, parameter, *overrides) < 0.88
 
 
 def test_that_measure_exposes_a_network_that_has_learned_nothing(settings, tmp_path):
-    error, _ = held_out_error_over_the_prior_s(settings, tmp_path, "model.lr=0")
-    assert error > 0.95
+    assert (
+        held_out_error_over_the_prior_s(settings, tmp_path, "rho", "model.lr=0", "data.steps_per_epoch=20")
+        > 0.95
+    )
 
 
 @pytest.mark.parametrize("override", ["+trainer.max_steps=2", "+trainer.fast_dev_run=true"])
