@@ -3,7 +3,7 @@ BIN := .venv/bin
 # pip leaves bytecode to first use, so Python must be free to keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install browser demo lint test benchmarks
+.PHONY: install browser demo docs lint test benchmarks
 
 install: .venv/compiled
 
@@ -41,7 +41,11 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-test: install browser lint
+# Any warning, such as a broken link or a wrong argument in a docstring, fails the build.
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
+
+test: install browser lint docs
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 benchmarks: install

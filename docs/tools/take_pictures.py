@@ -26,4 +26,4 @@ with sync_playwright() as playwright:
         }
         picture = Image.open(io.BytesIO(page.screenshot(clip=margin))).convert("RGB")
         small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=Image.Dither.NONE)
-        small.save(Path(__file__).parent / "images" / f"{name}.png", optimize=True)
+        small.save(Path(__file__).parents[1] / "images" / f"{name}.png", optimize=True)

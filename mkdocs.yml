@@ -1,0 +1,97 @@
+site_name: Tailfield
+site_description: Fast Bayesian inference for spatial extremes
+strict: true
+use_directory_urls: false
+exclude_docs: |
+  tools/
+  __pycache__/
+hooks: [docs/tools/hooks.py]
+extra_css: [style.css]
+watch: [README.md, CONTRIBUTING.md, checkpoints/README.md]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # System fonts, so that a page fetches nothing.
+  features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+      primary: blue grey
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+      primary: blue grey
+
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 2
+      # The anchors that GitHub gives, so that one link serves in both places.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            allow_inspection: false # Read the source, and import nothing.
+            docstring_style: google
+            docstring_section_style: list
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+            extensions: [docs/tools/docstrings.py]
+            filters: ["!^_", "^__call__$"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Analysing data:
+      - The analysis: analysis.md
+      - Inputs: inputs.md
+      - Providers: providers.md
+      - Reports and figures: report.md
+      - Regional risk: risk.md
+      - Rivers and tide gauges: rivers.md
+      - Heat risk: heat.md
+      - Coming from other packages: migrating.md
+  - Training estimators:
+      - Training and studies: training.md
+  - Methods:
+      - The model: model.md
+      - The general estimator: general.md
+      - Margins: margins.md
+      - The joint fit: joint.md
+      - Diagnostics: diagnostics.md
+      - Model card: model-card.md
+      - Results: results.md
+  - Reference:
+      - Commands and formats: reference.md
+      - tailfield: api/tailfield.md
+      - nbe: api/nbe.md
+      - likelihood: api/likelihood.md
+      - lrsm: api/lrsm.md
+      - Glossary: glossary.md
+  - Development:
+      - Contributing: contributing.md
+      - Architecture: architecture.md
