@@ -76,6 +76,7 @@ nav:
       - Heat risk: heat.md
       - Coming from other packages: migrating.md
   - Training estimators:
+      - Your own model: own-model.md
       - Training and studies: training.md
   - Methods:
       - The model: model.md

@@ -69,10 +69,15 @@ def tail_dependence(
 ) -> TailDependence:
     """χ_u = Pr(U₂ > u | U₁ > u) and η_u = log(1 − u) / log Pr(U₁ > u, U₂ > u), by level and distance.
 
-    `values` (T, n) may be on any scale, with gaps and ties. The bands come from `draws` resamples of whole
-    years, each ranked afresh. By default, `levels` run from 0.5 for as long as a typical site has two
-    exceedances, and there are up to 12 distance bins; `bin_edges` are in the sites' unit.
-    Work is bounded by sampling 2,000 sites, and 1,000 pairs in a bin.
+    At most 2,000 sites, and 1,000 pairs in a bin, are sampled.
+
+    Args:
+        values: Maxima (T, n) on any scale. They may have gaps and ties.
+        sites: Planar coordinates (n, 2).
+        levels: The levels u. By default they run from 0.5 for as long as a typical site has two exceedances.
+        bin_edges: The edges of the distance bins, in the sites' unit. By default there are up to 12 bins.
+        draws: The number of bootstrap resamples of whole years, from which the bands come.
+        seed: Seeds every random step.
 
     >>> import lrsm
     >>> sites = lrsm.uniform_sites(30, seed=0)

@@ -36,12 +36,21 @@ def max_stability_test(
     seed: Seed = 0,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Test maxima (T, n), on any scale and with gaps and ties. A small `p_value` rejects max-stability.
+    """Test whether maxima are max-stable. A small `p_value` rejects max-stability.
 
-    The first row is the whole region, with `region` "all". Then come the cells of a (rows, columns) `grid`
-    over the sites' bounding box, named "r1c1", "r1c2", … from the lowest y and x. Each row has `x_min`,
-    `x_max`, `y_min`, `y_max`, `n_sites` inside, `n_tested` (up to 30 well-spread sites with long records),
-    `statistic` and `p_value`. The last two are NaN in a cell with under 3 sites to test.
+    Args:
+        values: Maxima (T, n) on any scale. They may have gaps and ties.
+        sites: Planar coordinates (n, 2).
+        grid: The (rows, columns) of a grid over the sites' bounding box, whose cells are tested too; or None.
+        draws: The number of bootstrap records.
+        seed: Seeds every random step.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A row for the whole region, with `region` "all", and one for each cell, named "r1c1", "r1c2", … from
+        the lowest y and x. Each row has `x_min`, `x_max`, `y_min`, `y_max`, `n_sites` inside, `n_tested` (up
+        to 30 well-spread sites with long records), `statistic` and `p_value`. The last two are NaN in a cell
+        with under 3 sites to test.
 
     >>> import lrsm
     >>> sites = lrsm.uniform_sites(30, seed=0)

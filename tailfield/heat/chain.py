@@ -80,9 +80,48 @@ def heat_risk(
 ) -> HeatRisk:
     """Skin and air temperature and the heat index, with their uncertainty, at a year's seasonal maximum.
 
-    `source` has dated rows, daily or of seasonal maxima, with the columns named by `skin`, `air`, the
-    `covariates`, and `humidity` or `dew_point`. The report and the tables go in `out`, if it is given.
-    `year` is one of the record, or a coming one. The keywords are the options of `tailfield heat`.
+    Args:
+        source: A table with dated rows, either daily or of seasonal maxima.
+        out: The folder for the report and the tables. Without it, nothing is written.
+        skin: The column of skin (surface) temperature.
+        air: The column of air temperature.
+        covariates: Further columns for the regression, such as wind. They may have gaps.
+        units: "C", "F" or "K", for temperatures whose column states no unit.
+        monotone: Whether air temperature must never fall as skin temperature rises.
+        humidity: The column of relative humidity in %. Use the day's lowest, not its mean.
+        dew_point: The column of dew point, instead of `humidity`.
+        season: The season, such as "JJA".
+        analysis: An analysis of skin maxima, or its folder. By default, the maxima of `source` are fitted.
+        method: Which of the analysis's fits to use; by default "neural".
+        trend: What the climate follows: "year", "none", or a covariate by year, as a file, DataFrame or
+            Series.
+        trend_smoothing: The number of years in a trailing mean of that covariate.
+        regression: An earlier regression, or its file, to use instead of training one.
+        air_model: "kriged" (the default) for a line, trees and kriged residuals, or "xgboost" for trees
+            alone.
+        at: A table of points with lon, lat and elev_m, and optionally a date or year, humidity and
+            covariates. By default, the sites of `source`.
+        grid: The step of a grid to use instead of `at`, in the data's coordinates.
+        box: The grid's bounds, as (west, south, east, north). By default, those of the sites.
+        elevation: A NetCDF file of terrain, which gives the points their elevation.
+        year: A year of the record, by default the hottest, or a coming one.
+        threshold: The heat index, in °C, whose probability of being exceeded is reported.
+        validate: Whether to score the method at stations that it has not seen.
+        stations: A table of stations to validate at. By default, sites of `source` are left out.
+        station_covariates: A value of each covariate, to use at all of `stations`.
+        polygons: A file or GeoDataFrame of areas with incomes, for `flag_vulnerable`.
+        income: The polygons' field that holds the income.
+        probability_over: A point is flagged only if its probability is above this.
+        income_under: A point is flagged only if its polygon's income is below this.
+        layer: The layer of a polygon file that has several.
+        crs: The polygons' coordinate system, if the file does not state it.
+        draws: The number of predictive draws for each point.
+        figures: A folder in which to write each of the report's figures.
+        figure_format: "pdf" or "svg".
+        seed: Seeds every random step.
+        overwrite: Whether to replace or remove an earlier run's files.
+        progress: Whether to show a progress bar.
+        **options: How to read a table: `columns`, `missing`, `sheet`, `encoding`, `decimal` and `date_order`.
 
     >>> from tailfield.heat.sample import simulated_weather
     >>> result = heat_risk(simulated_weather(), skin="skin_c", air="air_c", humidity="rh", validate=False)

@@ -30,12 +30,18 @@ _ROTHFUSZ = np.array(
 def heat_index(
     celsius: Any, relative_humidity: Any = None, *, dew_point: Any = None, dry: bool = False
 ) -> Any:
-    """The heat index in °C, from air temperature in °C and relative humidity in % or dew point in °C.
+    """The US National Weather Service's heat index, in °C.
 
-    Scalars, NumPy, torch, pandas and xarray objects broadcast as in their own library, and the result is of
-    the same kind. NaN stays NaN. A dew point above the temperature, or a humidity outside 0 to 100, gives NaN
-    and a warning. Kelvin is a ValueError, and so are humidities that never pass 1, unless `dry` vouches
-    that they are percentages.
+    Scalars, NumPy, torch (without gradients), pandas and xarray objects broadcast as in their own library,
+    and the result is of the same kind. NaN stays NaN.
+
+    Args:
+        celsius: Air temperature in °C. A value over 70 is refused, because it suggests kelvin or °F.
+        relative_humidity: Relative humidity in %. A value outside 0 to 100 gives NaN and a warning.
+        dew_point: The dew point in °C, instead of the humidity. A value above the temperature gives NaN and a
+            warning.
+        dry: Confirms that very low humidities are percentages. Otherwise they are refused as fractions if
+            their median is at most 1 and none is over 1.1.
 
     >>> round(heat_index(35, relative_humidity=70), 2)
     50.34

@@ -23,10 +23,16 @@ def cell_elevation(
     *,
     step: float,
 ) -> Array:
-    """The mean height in metres of the cells `step` degrees wide that are centred at `lon` and `lat`.
+    """The mean height of grid cells in metres, from a finer grid of terrain.
 
-    It averages `terrain`, a NetCDF file or xarray object, at 20 × 20 evenly spread places a cell. Places
-    without a value, such as the sea, do not count, and a cell with none is NaN.
+    Each cell is sampled at 20 × 20 evenly spread places. Places without a value, such as the sea, do not
+    count, and a cell with none is NaN.
+
+    Args:
+        terrain: A NetCDF file or xarray object of elevations.
+        lon: The longitude of each cell's centre.
+        lat: The latitude of each cell's centre.
+        step: The cells' width, in degrees.
 
     >>> axis = np.arange(0.05, 1, 0.1)
     >>> slope = xr.DataArray(np.tile(1000 * axis, (10, 1)), {"lat": axis, "lon": axis}, attrs={"units": "m"})

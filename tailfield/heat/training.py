@@ -44,11 +44,21 @@ def fit_air_regression(
     seed: int = 0,
     **options: Unpack[TableOptions],
 ) -> AirRegression:
-    """Regress the column `air` on `skin`, position, elevation, year, day of the year and the `covariates`.
+    """Regress air temperature on skin temperature, position, elevation, date and any covariates.
 
-    `source` has dated rows, daily or of seasonal maxima. `monotone` keeps air from cooling as skin warms.
-    `air_model` "xgboost" learns from every row, and serves any day. "kriged", the default of `heat_risk`,
-    serves only the day of the season's highest skin temperature, and is better there at new places.
+    Args:
+        source: A table with dated rows, either daily or of seasonal maxima.
+        skin: The column of skin (surface) temperature.
+        air: The column of air temperature.
+        covariates: Further columns for the regression, such as wind. They may have gaps.
+        units: "C", "F" or "K", for temperatures whose column states no unit.
+        monotone: Whether air temperature must never fall as skin temperature rises.
+        season: The season, such as "JJA".
+        air_model: "xgboost" learns from every row, and applies to any day. "kriged", the default of
+            `heat_risk`, applies only to the day of the season's highest skin temperature, and is better on
+            that day at new places.
+        seed: Seeds every random step.
+        **options: How to read a table: `columns`, `missing`, `sheet`, `encoding`, `decimal` and `date_order`.
 
     >>> from tailfield.heat.sample import simulated_weather
     >>> regression = fit_air_regression(simulated_weather(), skin="skin_c", air="air_c", air_model="kriged")

@@ -100,7 +100,16 @@ def read_seasons(
     minima: bool | None = None,
     **options: Unpack[ReadingOptions],
 ) -> list[Maxima]:
-    """As `read_maxima`, but one `Maxima` for each season. A table without seasons gives a list of one.
+    """Read one `Maxima` for each season. A table without seasons gives a list of one.
+
+    Args:
+        source: Files, DataFrames or xarray objects, as in `read_maxima`.
+        value: The column or variable of the values, where there are several.
+        sites: A table of ids and coordinates.
+        season: Only this season. Daily data need one, or "all".
+        xy_units: "km" or "m", the unit of planar coordinates.
+        minima: Whether the smallest values are the extreme ones. By default, they are if the source says so.
+        **options: Further keywords for reading, as in `read_maxima`.
 
     >>> table = pd.DataFrame({"season": ["JJA", "DJF"], "2001": [31, 9], "2002": [33, 7], "x": 0, "y": 0})
     >>> [maxima.season for maxima in read_seasons(table)]

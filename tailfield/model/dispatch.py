@@ -232,19 +232,27 @@ def fit_maxima(
     progress: bool = False,
     **settings: Any,
 ) -> lrsm.Fit:
-    """Fit the dependence model to `Maxima`. Lengths are in km, and the warnings start with those of `maxima`.
+    """Fit the dependence model to `Maxima`, as `tailfield estimate` does.
 
     The default is the general estimator. A `nu`, `margins="known"` or a likelihood `method` gives the plain
-    model, where `nu` defaults to 0.5 and `nugget` to on for ranks; a `checkpoint` brings its own.
-    `method="joint"` fits GEV margins along with the dependence, which is general unless `nu` is given.
+    model. Lengths are in km, and the warnings start with those of `maxima`.
 
-    `trend` is "year", "none", or a covariate by year (a file, a DataFrame, a Series, or an array (T,)), which
-    is first averaged over `trend_smoothing` years. The default is the year for the general estimator and the
-    joint fit, and else none.
-
-    `settings` belong to particular methods, and None leaves one at its default: `checkpoint` (neural),
-    `neighbors` (vecchia, joint), `sparsity` or `taper_range` in km (taper), `rank` (lowrank), `sampler` (the
-    back ends), `chains` and `draws` (all but neural), and `resume` (joint), a file that keeps its progress.
+    Args:
+        maxima: The data, from `read_maxima`.
+        method: "neural"; a likelihood back end, "full", "vecchia", "taper" or "lowrank"; or "joint", which
+            fits GEV margins too, with the general kernel unless `nu` is given.
+        nu: The plain model's Matérn smoothness, by default 0.5. A `checkpoint` brings its own.
+        margins: "ranks", or "known" if the values are already uniform.
+        nugget: Whether the plain model has a nugget. By default it does for ranks.
+        trend: "year", "none", or a covariate by year, as a file, DataFrame, Series or array (T,). The default
+            is the year for the general estimator and the joint fit, and none for other methods.
+        trend_smoothing: The number of years in a trailing mean of that covariate.
+        seed: Seeds every random step.
+        progress: Whether to show a progress bar.
+        **settings: Settings of particular methods, where None means the default: `checkpoint` (neural),
+            `neighbors` (vecchia, joint), `sparsity` or `taper_range` in km (taper), `rank` (lowrank),
+            `sampler` (the back ends), `chains` and `draws` (all but neural), and `resume` (joint), a file
+            that keeps its progress.
 
     >>> import tailfield
     >>> rows = pd.MultiIndex.from_product([range(6), range(6), range(2000, 2020)], names=["x", "y", "year"])

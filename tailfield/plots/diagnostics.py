@@ -22,14 +22,26 @@ Models = Mapping[str, pd.DataFrame]
 
 
 def against_level(empirical: TailDependence, models: Models | None = None, *, unit: str = "km") -> "Figure":
-    """Panels at a short, a middling and a long distance. `models` maps labels to `empirical.model(fit)`."""
+    """Plot χ and η against the level, at a short, a middling and a long distance.
+
+    Args:
+        empirical: The result of `tail_dependence`.
+        models: Curves to draw beside it, as a mapping from labels to `empirical.model(fit)`.
+        unit: The unit of distance, for the labels.
+    """
     return _figure(level_charts(empirical, models or {}, unit))
 
 
 def against_distance(
     empirical: TailDependence, models: Models | None = None, *, unit: str = "km"
 ) -> "Figure":
-    """Panels at the levels nearest 0.75, 0.9 and 0.95, or at all if there are three or fewer."""
+    """Plot χ and η against distance, at the three levels nearest to 0.75, 0.9 and 0.95.
+
+    Args:
+        empirical: The result of `tail_dependence`.
+        models: Curves to draw beside it, as a mapping from labels to `empirical.model(fit)`.
+        unit: The unit of distance, for the labels.
+    """
     return _figure(distance_charts(empirical, models or {}, unit))
 
 

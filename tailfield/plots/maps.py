@@ -47,8 +47,10 @@ class Basemap(Frame):
 def add_geography(ax: "Axes", projection: Projection | None = None) -> "Axes":
     """Add coasts, lakes, borders and a scale bar to a map, within its present limits. Nothing is downloaded.
 
-    The axes are in longitude and latitude, as from `Analysis.plot_map`; or, given a `Maxima`'s `projection`,
-    in its kilometres, as from `GevFit.plot_map`.
+    Args:
+        ax: Axes in longitude and latitude, as from `Analysis.plot_map`.
+        projection: The `projection` of a `Maxima`, if the axes are in its kilometres instead, as from
+            `GevFit.plot_map`.
 
     >>> from matplotlib.figure import Figure
     >>> ax = Figure().add_subplot(xlim=(-10, 4), ylim=(36, 44))

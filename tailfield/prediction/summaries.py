@@ -241,12 +241,31 @@ def predict(
     progress: bool = False,
     **options: Unpack[TableOptions],
 ) -> pd.DataFrame:
-    """Predict each year's maximum, in the data's units, `at` a table's points or on a `grid` of that step.
+    """Predict each year's maximum at new places, in the data's units and in that year's own climate.
 
-    `analysis` is an `Analysis` or its folder. The result has a row for each year and point, and its `attrs`
-    hold "notes" and "warnings". The keywords are the options of `tailfield predict`. Each year is
-    predicted in its own climate. Return levels are for that of the year `climate`, or of a `climate_value` of
-    the trend's covariate; by default, for the record's last year.
+    Args:
+        analysis: What `analyze` returned, or its folder.
+        at: A table of points, with lon and lat or x and y. It needs elev_m and any site covariates if the
+            margins use them.
+        grid: The step of a grid to use instead of `at`, in the data's coordinates.
+        box: The grid's bounds, as (west, south, east, north). By default, those of the sites.
+        elevation: A NetCDF file of terrain, which gives the points their elevation.
+        season: The season, if the analysis has several.
+        years: The years of the record to predict; by default, all.
+        method: Which of the analysis's fits to use; by default, the headline.
+        draws: The number of predictive draws.
+        interval: The probability of the intervals, for predictions and return levels.
+        thresholds: Values whose chance of being exceeded is added, as in the column `prob_above_48`.
+        return_periods: The periods of the return levels, in years.
+        climate: The year whose climate the return levels are for; by default, the record's last.
+        climate_value: A value of the trend's covariate, instead of `climate`.
+        keep_draws: Whether to add the draws, as the columns `draw_1`, `draw_2`, ….
+        seed: Seeds every random step.
+        progress: Whether to show a progress bar.
+        **options: How to read a table: `columns`, `missing`, `sheet`, `encoding`, `decimal` and `date_order`.
+
+    Returns:
+        A row for each year and point. Its `attrs` hold "notes" and "warnings".
 
     >>> import numpy as np, pandas as pd, tailfield
     >>> rows = pd.MultiIndex.from_product([range(3), range(3), range(2000, 2008)], names=["x", "y", "year"])
