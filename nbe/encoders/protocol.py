@@ -80,15 +80,18 @@ def require_encoder(encoder: Any) -> None:
         )
 
 
-def encode(encoder: Any, graph: Any, data_sets: list[Tensor], dtype: torch.dtype) -> list[Encoded]:
-    """Data sets (T, n) at the same sites. Small ones are read together, to save on calls."""
+def encode(encoder: Any, graph: Any, data_sets: list[Tensor], like: Tensor) -> list[Encoded]:
+    """Data sets (T, n) at the same sites. Small ones are read together, to save on calls.
+
+    They are moved to the device and the precision of `like`.
+    """
     if isinstance(encoder, WithFields) and encoder.pools_replicates:
-        return [encoder.encode(graph, scores) for scores in data_sets]
+        return [encoder.encode(graph, scores.to(like.device)) for scores in data_sets]
     together = max(1, _CELLS_PER_CALL // max(scores.numel() for scores in data_sets))
     encoded = []
     for start in range(0, len(data_sets), together):
         chosen = data_sets[start : start + together]
-        joint = _encode_replicates(encoder, graph, torch.cat(chosen), dtype)
+        joint = _encode_replicates(encoder, graph, torch.cat(chosen), like)
         ends = list(accumulate(len(scores) for scores in chosen))
         for first, last in pairwise([0, *ends]):
             further = {name: rows[first:last] for name, rows in joint.by_replicate.items()}
@@ -96,10 +99,10 @@ def encode(encoder: Any, graph: Any, data_sets: list[Tensor], dtype: torch.dtype
     return encoded
 
 
-def _encode_replicates(encoder: Any, graph: Any, scores: Tensor, dtype: torch.dtype) -> Encoded:
+def _encode_replicates(encoder: Any, graph: Any, scores: Tensor, like: Tensor) -> Encoded:
     if isinstance(encoder, WithFields):
-        return encoder.encode(graph, scores)
-    features = encoder(graph, scores.to(dtype))
+        return encoder.encode(graph, scores.to(like.device))
+    features = encoder(graph, scores.to(like))
     expected = (len(scores), encoder.n_features)
     if features.shape != expected:
         raise InputError(

@@ -92,11 +92,11 @@ class DataCheck(Check):
         """Quantile regression, by its dual linear program, so that false alarms are as rare in any design."""
         if len(surprise) >= _FEWEST_FOR_SLOPES and surprise.isfinite().all():
             centred = nn.functional.pad(design - design.mean(dim=0), (1, 0), value=1.0)
-            columns, response = centred.T.double().cpu().numpy(), surprise.log().cpu().numpy()
+            columns, response = centred.T.cpu().double().numpy(), surprise.log().cpu().numpy()
             totals = _FALSE_ALARM_RATE * columns.sum(axis=1)
             solved = linprog(-response, A_eq=columns, b_eq=totals, bounds=(0, 1))
             varied = columns[1:].std(axis=1) > 1e-4
-            self.threshold_slopes.copy_(torch.from_numpy(-solved.eqlin.marginals[1:] * varied))
+            self.threshold_slopes.copy_(torch.from_numpy(-solved.eqlin.marginals[1:] * varied).float())
         levelled = surprise * torch.exp(-design @ self.threshold_slopes)
         self.threshold.copy_(levelled.quantile(1 - _FALSE_ALARM_RATE))
 

@@ -31,7 +31,7 @@ class ChoiceHead(Head):
         return self.logits(summary)
 
     def probabilities(self, summary: Tensor) -> Tensor:
-        return (self.logits(summary).double() / self.temperature).softmax(dim=1)
+        return (self.logits(summary) / self.temperature).cpu().double().softmax(dim=1)
 
     def _estimates_under(self, summary: Tensor, models: Tensor) -> Tensor:
         by_model = self.estimates(summary).unflatten(1, (self.n_models, -1))

@@ -60,8 +60,8 @@ class Network(nn.Module):
         for _, sharing in groupby(examples, lambda example: id(example.sites)):
             group = list(sharing)
             shared = graph or self.prepare(group[0].sites, with_pairs=not group[0].measured)
-            scores = [torch.as_tensor(example.scores, device=self._like.device) for example in group]
-            encoded = encode(self.encoder, shared.layers, scores, self._like.dtype)
+            scores = [torch.as_tensor(example.scores) for example in group]
+            encoded = encode(self.encoder, shared.layers, scores, self._like)
             parts += [self._batch_of(*pair, shared.pairs) for pair in zip(group, encoded, strict=True)]
         return Batch.join(parts).to(self._like.device, self._like.dtype)
 
