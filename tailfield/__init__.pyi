@@ -18,6 +18,8 @@ from .model.saved import Analysis as Analysis
 from .prediction.summaries import predict as predict
 from .risk.conditional import ConditionalRisk as ConditionalRisk
 from .risk.conditional import conditional_risk as conditional_risk
+from .risk.daily.catalogue import EventCatalogue as EventCatalogue
+from .risk.daily.result import DailyRisk as DailyRisk
 from .risk.events import EventSet as EventSet
 from .risk.events import event_set as event_set
 from .risk.regional import regional_risk as regional_risk

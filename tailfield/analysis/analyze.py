@@ -11,6 +11,7 @@ import numpy as np
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from lrsm.support.threads import one_blas_thread
+from tailfield.analysis.days import DailyRequest, daily_request
 from tailfield.analysis.holdout import Holdout, held_out_sites
 from tailfield.analysis.invocation import invocation
 from tailfield.analysis.notices import elevation_warnings, merged, notes_of, warnings_of
@@ -41,6 +42,9 @@ def analyze(
     *,
     methods: Iterable[str] = ("vecchia",),
     holdout: Holdout = None,
+    daily: bool = False,
+    align_days: bool = False,
+    reach_from: str | None = None,
     units: str | None = None,
     elevation: bool = True,
     measurement_error: bool = True,
@@ -82,6 +86,10 @@ def analyze(
     site; `holdout` (a share, a count, ids, or a table of sites) chooses those left out of a second set of
     fits, made only for scoring. The method "joint" becomes the headline and gives the margins; `chains` and
     `draws` are its sampler's, and the likelihoods'.
+
+    `daily` also fits the days of daily or hourly data, for questions about the same day. `align_days` then
+    moves the stations whose day is shifted against their neighbours', and `reach_from` is the site from which
+    the report maps how far an event reaches.
 
     The margins follow `trend`: "year" (the default), "none", or a covariate by year, averaged over
     `trend_smoothing` years. `trend_model` is "shift" or "scale", by default as suits the data. Return levels
@@ -136,8 +144,9 @@ def analyze(
     if settings.trend:  # A covariate that lacks a year is refused, and costs no season in silence.
         settings.trend.at(np.concatenate([maxima.years for maxima in seasons]))
     held, choice = held_out_sites(holdout, seasons, reading.tables, options, seed)
+    days = daily_request(reading.series, seasons, daily=daily, align_days=align_days, reach_from=reach_from)
 
-    results, warnings = _analyze_seasons(seasons, held, settings, progress)
+    results, warnings = _analyze_seasons(seasons, held, settings, progress, days)
     analysis = Analysis(tuple(result.model for result in results), tuple(warnings))
     name = Path(source).name if isinstance(source, str | os.PathLike) else "the data"
     notes = merged({result.model.maxima.season: notes_of(result) for result in results})
@@ -166,14 +175,14 @@ def _in_units(maxima: Maxima, units: str | None) -> Maxima:
 
 
 def _analyze_seasons(
-    seasons: list[Maxima], held: set[str], settings: Settings, progress: bool
+    seasons: list[Maxima], held: set[str], settings: Settings, progress: bool, days: DailyRequest | None
 ) -> tuple[list[SeasonResult], list[str]]:
     """The seasons that could be analysed, and the warnings of all."""
     results, failures = [], []
     warnings: dict[str | None, list[str]] = {}
     for maxima in seasons:
         try:
-            results.append(analyze_season(maxima, held, settings, progress))
+            results.append(analyze_season(maxima, held, settings, progress, days))
         except InputError as error:
             failures.append(error)
             left_out = Notice("season_left_out", f"The season was left out: {error}.")

@@ -32,6 +32,7 @@ def warnings_of(result: SeasonResult) -> list[str]:
     if model.fits and not model.fits.keys() & {"neural", "joint"}:
         text = "Without a neural estimate, the headline is a likelihood's, whose intervals are too narrow."
         warnings.append(Notice("no_neural_fit", text))
+    warnings += map(Notice.of, model.daily.warnings if model.daily else ())
     return [*warnings, *(result.dependence.warnings if result.dependence else ()), *_misfits(result)]
 
 
@@ -43,6 +44,7 @@ def notes_of(result: SeasonResult) -> list[str]:
 def fit_notes(model: SeasonFit) -> list[str]:
     """How the data were read, and what the margins chose to do."""
     notes = [*model.maxima.notes, *named(_without(model.gev.notes, "gev_single_site"), model.maxima)]
+    notes += model.daily.notes if model.daily else ()
     if set(model.covariate_names) - {ELEVATION}:
         text = f"The margins depend on each site's {listed(model.covariate_names)}."
         notes.append(Notice("site_covariates", text, option="site_covariates"))

@@ -9,6 +9,7 @@ from tqdm import tqdm
 from likelihood.gev.records import Records
 from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice
+from tailfield.analysis.days import DailyRequest, add_days
 from tailfield.data.maxima import Maxima
 from tailfield.diagnostics import max_stability_test, tail_dependence
 from tailfield.diagnostics.validation import validate
@@ -26,11 +27,13 @@ _TEST_DRAWS = 399
 _ONE_SITE = Notice("one_site", "One site has return levels and a trend, but dependence needs more sites.")
 
 
-def analyze_season(maxima: Maxima, held_ids: set[str], settings: Settings, progress: bool) -> SeasonResult:
+def analyze_season(
+    maxima: Maxima, held_ids: set[str], settings: Settings, progress: bool, days: DailyRequest | None = None
+) -> SeasonResult:
     """Raises InputError only if there can be no margins."""
     held = np.array([site in held_ids for site in maxima.sites])
     methods = len(settings.methods)
-    total = 7 + methods + (4 + 2 * methods) * bool(held.any())
+    total = 7 + methods + (4 + 2 * methods) * bool(held.any()) + 2 * bool(days)
     layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
     with tqdm(desc=maxima.season or "analysis", total=total, bar_format=layout, disable=not progress) as bar:
         stages = Stages(bar)
@@ -49,6 +52,8 @@ def analyze_season(maxima: Maxima, held_ids: set[str], settings: Settings, progr
             jobs = [stationary, _test_margins]
             stages.skipped |= dict.fromkeys((DEPENDENCE, STABILITY), _ONE_SITE)
         stages.side_by_side([partial(job, result, model, settings) for job in jobs])
+        if days:
+            add_days(result, days, settings.seed, stages)
         bar.set_postfix_str("done")
         bar.update(total - bar.n)
     return result

@@ -47,6 +47,7 @@ _HEADINGS = {
     "Data": "--value --sites --season --minima --xy-units --keep-outliers",
     "Trend and climate": "--trend --trend-smoothing --trend-model --climate --climate-value",
     "Margins": "--elevation --site-covariate --measurement-error --positive",
+    "Same-day extremes": "--daily --align-days --reach-from",
     "Floods": "--low-outliers --historic --historic-since",
     "Dependence": "--method --holdout --nu --checkpoint --sampler --neighbors --sparsity --rank "
     "--chains --draws",
@@ -108,6 +109,17 @@ _HEADINGS = {
     multiple=True,
     metavar="COLUMN",
     help="Let the margins depend on this column, such as a catchment's area. Repeatable.",
+)
+@click.option("--daily", is_flag=True, help="Also fit the days of daily or hourly data, for same-day risk.")
+@click.option(
+    "--align-days",
+    is_flag=True,
+    help="With --daily, move stations whose day is shifted against their neighbours'.",
+)
+@click.option(
+    "--reach-from",
+    metavar="ID",
+    help="With --daily, map how far this site's events reach.  [default: the most central]",
 )
 @click.option("--keep-outliers", is_flag=True, help="Keep the values that look like sensor faults.")
 @click.option(

@@ -21,10 +21,12 @@ if TYPE_CHECKING:
 
 _OUTPUT = click.Path(path_type=Path)
 _LEVEL = ("period", "threshold", "reference_year")
-_JOINT = ("share", "horizon", "continue_trend", "year", "leave_out", "compare", "compare_value")
+_JOINT = ("share", "horizon", "continue_trend", "year", "date", "leave_out", "compare", "compare_value")
+_EVENT = (*_LEVEL, "share")
 _SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 1.0)
 _HEADINGS = {
     "The event": "--period --threshold --share --reference-year --season",
+    "Days (after analyze --daily)": "--within --lasting --date",
     "Climate": "--climate --climate-value --horizon --continue-trend --compare --compare-value",
     "Other questions": "--year --leave-out --given --events --event-years",
     "Region (by default, all the sites)": "--site --sites --at --grid --elevation --box --polygon --weights",
@@ -57,13 +59,27 @@ _HEADINGS = {
 )
 @click.option("--continue-trend", is_flag=True, help="Let the trend go on during the --horizon.")
 @click.option("--year", type=int, metavar="YEAR", help="How widespread this observed year was, and how rare.")
-@click.option("--leave-out", is_flag=True, help="Fit again without the --year.")
+@click.option(
+    "--within", type=int, metavar="DAYS", help="The sites must pass within this many days; 1 is the same day."
+)
+@click.option(
+    "--lasting", type=int, metavar="DAYS", help="The region must be hit for this many days running."
+)
+@click.option(
+    "--date", metavar="YYYY-MM-DD", help="How widespread, long and rare the event on this date was."
+)
+@click.option("--leave-out", is_flag=True, help="Fit again without the year of --year or --date.")
 @click.option("--compare", type=int, metavar="YEAR", help="Then and now: compare with this year's climate.")
 @click.option(
     "--compare-value", type=float, metavar="VALUE", help="Compare with this value of the trend's covariate."
 )
 @click.option("--given", metavar="ID", help="If this site passes its level, the chance that each other does.")
-@click.option("--events", type=_OUTPUT, metavar="OUT.nc|OUT.parquet", help="Write simulated years.")
+@click.option(
+    "--events",
+    type=_OUTPUT,
+    metavar="FILE",
+    help="Write simulated years, or with --within their events: .nc, .parquet, or .hdf5 for CLIMADA.",
+)
 @click.option(
     "--event-years",
     "years",
@@ -134,10 +150,10 @@ def command(
     table: dict[str, Any],
     **choices: Any,
 ) -> None:
-    """Give the chance that much of a region is hit in the same year.
+    """Give the chance that much of a region is hit in the same year or on the same day.
 
-    DIR is a folder that `tailfield analyze` wrote. The same year is not the same day. With minima, to pass a
-    level is to fall below it.
+    DIR is a folder that `tailfield analyze` wrote; --within, --lasting and --date need its --daily. With
+    minima, to pass a level is to fall below it.
 
     \b
       tailfield risk DIR --period 10 --share 0.25
@@ -145,11 +161,17 @@ def command(
       tailfield risk DIR --year 2003 --compare 1960 --leave-out
       tailfield risk DIR --period 10 --given SITE --out chances.csv
       tailfield risk DIR --events years.nc
+      tailfield risk DIR --period 2 --share 0.25 --within 1 --lasting 3
+      tailfield risk DIR --date 2003-08-12 --compare 1980
+      tailfield risk DIR --within 1 --events events.nc
     """
     choices |= {"site": choices["site"] or None, "options": table}
+    is_daily = any(choices[name] is not None for name in ("within", "lasting", "date"))
     if events is not None:
-        _drop(choices, (*_LEVEL, *_JOINT, "given", "out", "report", "figures"), "is no part of an event set")
-        return _write_events(analysis, events, choices, as_json, overwrite)
+        unused = {*_LEVEL, *_JOINT, "given", "out", "report", "figures"} - set(_EVENT if is_daily else ())
+        _drop(choices, tuple(unused), "is no part of an event set")
+        write = _write_catalogue if is_daily else _write_events
+        return write(analysis, events, choices, as_json, overwrite)
     _drop(choices, ("years",), "needs --events")
     for path, kind, suffix in (
         (out, "--out is a table", ".csv"),
@@ -183,7 +205,7 @@ def command(
     if as_json:
         return _echo_json(risk.to_dict())
     _echo_answer(risk, verbose)
-    if verbose and given is None and len(risk.region) > 1:
+    if verbose and given is None and not is_daily and len(risk.region) > 1:
         click.echo(f"\n{_curve_table(risk)}")
     echo_brief_notices(risk.notes, risk.warnings, verbose=verbose)
     for path in filter(None, (out, report)):
@@ -226,6 +248,30 @@ def _write_events(
         return _echo_json({"file": str(path), **sizes, "notes": events.notes, "warnings": events.warnings})
     echo_brief_notices([*events.notes, str(SAME_YEAR)], events.warnings, verbose=True)
     click.echo(f"Wrote {path}: {events.years:,} years at {events.region.label}, in {events.climate}")
+
+
+def _write_catalogue(
+    analysis: Path, path: Path, choices: dict[str, Any], as_json: bool, overwrite: bool
+) -> None:
+    from tailfield.risk.events import event_set
+
+    check_writable(path, overwrite=overwrite)
+    catalogue: Any = event_set(analysis, **choices)
+    catalogue.write(path, overwrite=overwrite)
+    count = len(catalogue.events)
+    if as_json:
+        about = {
+            "event": catalogue.definition,
+            "events": count,
+            "years": catalogue.years,
+            "n_sites": len(catalogue.region),
+        }
+        return _echo_json(
+            {"file": str(path), **about, "notes": catalogue.notes, "warnings": catalogue.warnings}
+        )
+    echo_brief_notices(catalogue.notes, catalogue.warnings, verbose=True)
+    echo_text(f"In an event, {catalogue.definition}.")
+    click.echo(f"Wrote {path}: {count:,} events in {catalogue.years:,} years of {catalogue.climate}")
 
 
 def _echo_json(content: dict[str, Any]) -> None:

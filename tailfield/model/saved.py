@@ -24,10 +24,13 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from tailfield.model.daily import DailySeason
+
 FILE_NAME = "analysis.npz"
 # The fields of Maxima, GevFit and Fit are stored by name, so a change to them is a new format here too.
 # Format 2 adds trends, draws of the margins and the codes of notices. What format 1 lacks takes its default.
 # Format 3 adds censored values, historic floods, ensemble members, and the names of stations and variable.
+# It may also hold a daily fit, which has a version of its own.
 FORMAT_VERSION = 3
 _KIND = "saved analysis"
 
@@ -136,6 +139,7 @@ def _stored(model: SeasonFit) -> dict[str, Any]:
         "trend": model.trend and asdict(model.trend),
         "climate": asdict(model.climate),
         "stationary": model.stationary and model.stationary.stored(),
+        "daily": model.daily and model.daily.stored(),
     }
 
 
@@ -155,4 +159,11 @@ def _restored(stored: dict[str, Any]) -> SeasonFit:
         # In format 1, elevation is the only covariate.
         tuple(stored.get("covariate_names", [ELEVATION] * gev.covariates.shape[1])),
         stored.get("keeps_outliers", False),
+        _restored_days(stored["daily"]) if stored.get("daily") else None,
     )
+
+
+def _restored_days(stored: dict[str, Any]) -> "DailySeason":
+    from tailfield.model.daily import DailySeason  # Only an analysis with days needs this code.
+
+    return DailySeason.restored(stored)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from tailfield.maxima.screening import suspect_cells
 from tailfield.model.covariates import ELEVATION, column_of, design
 from tailfield.model.settings import stated_climate
 from tailfield.model.trend import Climate, Trend
+
+if TYPE_CHECKING:
+    from tailfield.model.daily import DailySeason
 
 
 class Estimates(NamedTuple):
@@ -44,6 +47,8 @@ class SeasonFit:
     stationary: GevFit | None = None
     covariate_names: tuple[str, ...] = ()
     keeps_outliers: bool = False
+    daily: "DailySeason | None" = None
+    """The season's days and their fit, if the analysis was asked for them."""
 
     @property
     def uses_elevation(self) -> bool:

@@ -41,6 +41,19 @@ def season_rows(model: SeasonFit) -> list[Row]:
         if "rho" in summary:
             lower, median, upper = map(rounded, summary["rho"])
             rows.append(Row("Range of the correlation ρ", f"{median} km", f"{lower} to {upper}"))
+    return rows + _same_day_rows(model)
+
+
+def _same_day_rows(model: SeasonFit) -> list[Row]:
+    if model.daily is None or (headline := model.daily.headline) is None:
+        return []
+    event = f"Yearly chance that {headline.share:.0%} pass their {level_name(model, int(headline.period))}"
+    rows = []
+    for when, chances in (("on one day", headline.same_day), ("in one year", headline.same_year)):
+        lower, median, upper = (
+            f"{rounded(100 * chance)}%" if chance >= 1e-5 else "under 0.001%" for chance in chances
+        )
+        rows.append(Row(f"{event} {when}", median, f"{lower} to {upper}"))
     return rows
 
 

@@ -32,6 +32,7 @@ def answers_of(result: SeasonResult) -> Answers:
         "How extreme can it get?": level_finding(model),
         "Has that changed?": _change(model),
         "What is the regional risk?": _risk(result),
+        "And on the same day?": result.daily.finding() if result.daily else None,
         "What did the checks find?": _checks(result),
     }
     return Answers([(question, *answer) for question, answer in answers.items() if answer])
@@ -138,6 +139,9 @@ def _checks(result: SeasonResult) -> Finding | None:
     if result.risk and not result.risk.check.agrees:
         doubts.append("the regional risk")
         passed.append(result.risk.check.finding().lead)
+    if result.daily and result.daily.counts.warnings():
+        doubts.append("the same-day risk")
+        passed.append(result.daily.counts.finding().lead)
     if (law := law_finding(result)) is not None:
         doubts += ["the GEV law"] * _law_in_doubt(result)
         passed.append(law.text)

@@ -33,6 +33,7 @@ def season_sections(result: SeasonResult, holdout_choice: str, *, alone: bool) -
         "Map and sites" if several else "The site": [season_explorer(result, basemap)],
         "Over the years": _over_the_years(result, basemap),
         "Regional risk": [Bullets(result.risk.details()), *risk_figures(result.risk)] if result.risk else [],
+        "Same-day extremes": _same_day(result, basemap),
         "Dependence": _dependence(result) if several else [],
         "Checks": check_blocks(result, basemap, holdout_choice),
         "Estimates": [*_dependence_table(result), *_margins(result, basemap)],
@@ -72,6 +73,14 @@ def _over_the_years(result: SeasonResult, basemap: Basemap) -> list[Block]:
     gaps = f" The record has {counted(maxima.n_missing, 'gap')}; grey is no value." * bool(maxima.n_missing)
     caption = f"The region's most extreme years, as observed.{gaps}"
     return [*blocks, Panels.of_maps("extreme-years", basemap, layers, caption)]
+
+
+def _same_day(result: SeasonResult, basemap: Basemap) -> list[Block]:
+    if result.daily is None:
+        return []
+    from tailfield.report.daily import daily_blocks  # Only an analysis with days needs this code.
+
+    return daily_blocks(result.daily, basemap)
 
 
 def _dependence(result: SeasonResult) -> list[Block]:

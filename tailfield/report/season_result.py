@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from tailfield.diagnostics.validation import Validation
 from tailfield.model.season import SeasonFit
 from tailfield.model.stages import Stages
 from tailfield.risk.summary import RiskSummary
+
+if TYPE_CHECKING:
+    from tailfield.risk.daily.summary import DailySummary
 
 #: The names of the stages that the data may not allow.
 DEPENDENCE, STABILITY, SCORING = "estimate of χ and η", "max-stability test", "scoring of held-out sites"
@@ -42,6 +45,7 @@ class SeasonResult:
     stability: pd.DataFrame | None = None
     validation: Validation | None = None
     risk: RiskSummary | None = None
+    daily: "DailySummary | None" = None
 
     @cached_property
     def departures(self) -> pd.DataFrame:

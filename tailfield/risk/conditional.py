@@ -16,6 +16,7 @@ from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.axes import seamless
+from tailfield.data.phrases import counted
 from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.present.headlines import Row
 from tailfield.present.wording import Finding, rounded
@@ -39,6 +40,7 @@ class ConditionalRisk(Answer):
 
     `by_site` has each point's chance then (`lower`, `median`, `upper`), its chance in `any_year`, and its
     `distance_km`. `share` is how much of the rest of the region to expect, and `usual_share` is any year's.
+    With `within` and `lasting` they are for the site's event, and `usual_share` is that of `any_day`.
 
     >>> import tailfield
     >>> from tailfield.example.small import small_analysis
@@ -52,10 +54,34 @@ class ConditionalRisk(Answer):
     share: Estimate
     usual_share: float
     by_site: pd.DataFrame
+    within: int | None = None
+    lasting: int | None = None
+
+    @property
+    def _occasion(self) -> str:
+        """As in "In a year when A passes its level", where A is the given site."""
+        passes = phrasing.passing(self.model, self.level, self.climate, several=False)
+        if self.within is None:
+            return f"In a year when site {self.given} {passes}"
+        days = (
+            "During an event in which"
+            if self.within == 1
+            else f"Within {counted(self.within - 1, 'day')} of an event in which"
+        )
+        return f"{days} site {self.given} {passes}" + f" for {self.lasting} days running" * (
+            self.lasting != 1
+        )
+
+    @property
+    def _during(self) -> str:
+        return "in such a year" if self.within is None else "in such an event"
+
+    @property
+    def _at_any_time(self) -> str:
+        return "in any year" if self.within is None else "on any day"
 
     def findings(self) -> list[Finding]:
         model, percent = self.model, phrasing.percent
-        own = phrasing.passing(model, self.level, self.climate, several=False)
         theirs = "theirs" if self.level.period else "it too"
         likewise = "do so too" if self.level.threshold == 0 else f"{phrasing.verb(model)} {theirs}"
         others = self._others.sort_values("distance_km")
@@ -65,25 +91,25 @@ class ConditionalRisk(Answer):
         )
         return [
             Finding(
-                f"In a year when site {self.given} {own}, expect "
+                f"{self._occasion}, expect "
                 f"{percent(self.share.median)} of the other {self.region.noun}s "
                 f"to {likewise}.",
                 f"The 95% interval is {percent(self.share.lower)} to {percent(self.share.upper)}, against "
-                f"{percent(self.usual_share)} in any year of {self.climate}. "
+                f"{percent(self.usual_share)} {self._at_any_time} of {self.climate}. "
                 + (f"The chance is {near}, and {far}." if len(others) > 1 else ""),
             ),
-            phrasing.SAME_YEAR,
+            *[phrasing.SAME_YEAR] * (self.within is None),
         ]
 
     def rows(self) -> list[Row]:
         others = f"Share of the other {self.region.noun}s"
         return [
-            phrasing.row(f"{others}, in such a year", self.share, phrasing.percent),
-            Row(f"{others}, in any year", phrasing.percent(self.usual_share)),
+            phrasing.row(f"{others}, {self._during}", self.share, phrasing.percent),
+            Row(f"{others}, {self._at_any_time}", phrasing.percent(self.usual_share)),
         ]
 
     def remarks(self) -> list[str]:
-        return [phrasing.SAME_YEAR.lead]
+        return [phrasing.SAME_YEAR.lead] * (self.within is None)
 
     def to_pandas(self) -> pd.DataFrame:
         """A copy of `by_site`."""
@@ -94,6 +120,7 @@ class ConditionalRisk(Answer):
             "given": self.given,
             "period": self.level.period,
             "threshold": self.level.threshold,
+            **({} if self.within is None else {"within": self.within, "lasting": self.lasting}),
             "share": self.share.as_dict(),
             "usual_share": self.usual_share,
             "by_site": records(self.by_site),
@@ -102,9 +129,8 @@ class ConditionalRisk(Answer):
 
     def layers(self) -> list[Layer]:
         lower, median, upper = (100 * self.by_site[name].to_numpy() for name in Estimate._fields)
-        own = phrasing.passing(self.model, self.level, self.climate, several=False)
-        title = f"In a year when {self.given} {own}"
-        return [Layer(title, median, "Chance in the same year (%)", _PERCENT, "%", interval=(lower, upper))]
+        label = f"Chance in the same {'year' if self.within is None else 'event'} (%)"
+        return [Layer(self._occasion, median, label, _PERCENT, "%", interval=(lower, upper))]
 
     def marks(self) -> list[Mark]:
         maxima = self.model.maxima
@@ -113,9 +139,10 @@ class ConditionalRisk(Answer):
 
     def charts(self) -> list[Chart]:
         others = self._others
+        usual = "any_year" if self.within is None else "any_day"
         marks = [
-            Points(others["distance_km"], others["median"], "In such a year", BLUE),
-            Points(others["distance_km"], others["any_year"], "In any year", GREY, 2.5),
+            Points(others["distance_km"], others["median"], self._during.capitalize(), BLUE),
+            Points(others["distance_km"], others[usual], self._at_any_time.capitalize(), GREY, 2.5),
         ]
         x, y = Axis(f"Distance from {self.given} (km)", (0, None)), Axis("Chance", (0, 1), percent=True)
         return [Chart("How far it reaches", x, y, marks)]
@@ -137,6 +164,8 @@ def conditional_risk(
     climate: int | None = None,
     climate_value: float | None = None,
     reference_year: int | None = None,
+    within: int | None = None,
+    lasting: int | None = None,
     season: str | None = None,
     method: str | None = None,
     draws: int | None = None,
@@ -145,7 +174,8 @@ def conditional_risk(
 ) -> ConditionalRisk:
     """In a year when the site `given` passes its level, the chance that each point of the region does too.
 
-    The other arguments are those of `regional_risk`. Each draw's chances come from quadrature.
+    The other arguments are those of `regional_risk`. With `within` or `lasting`, the points must pass during
+    the given site's event, which is a run of days at its level, widened by `within` − 1 days at each end.
 
     >>> from tailfield.example.small import small_analysis
     >>> table = conditional_risk(small_analysis(), "s00", period=10, draws=20).to_pandas().set_index("site")
@@ -170,18 +200,29 @@ def conditional_risk(
         raise InputError(
             f"that level is {phrasing.bound_words(model)} at site {given}, or all but; choose a milder one"
         )
-    found = np.empty((len(rows), len(chosen)))
-    for chance, row in zip(found, rows.tolist(), strict=True):
-        correlations = scene.posterior.kernel(row).between(site.km, km)[0].numpy()
-        chance[:] = given_one(own[row], chances[row], correlations, scene.posterior.alpha(row))
+    any_year = level.chances(scene, now, drawn=False)
+    if within is None and lasting is None:
+        found = np.empty((len(rows), len(chosen)))
+        for chance, row in zip(found, rows.tolist(), strict=True):
+            correlations = scene.posterior.kernel(row).between(site.km, km)[0].numpy()
+            chance[:] = given_one(own[row], chances[row], correlations, scene.posterior.alpha(row))
+        usual, columns = any_year, {}
+        notes, warnings = scene.notices(now, level.reference, also=site.columns)
+    else:
+        from tailfield.risk.daily.conditional import during_event
+        from tailfield.risk.daily.scene import DailyScene, timing_of
+
+        daily, timing = DailyScene(scene), timing_of(model, within, lasting)
+        found, usual = during_event(daily, DailyScene(at_site), level, now, timing)
+        within, lasting = timing
+        columns = {"any_day": usual}
+        notes, warnings = daily.notices(now, level.reference, also=site.columns)
     found[:, is_given] = 1.0
 
-    usual = level.chances(scene, now, drawn=False)
     weights = chosen.weights * ~is_given / chosen.weights[~is_given].sum()
-    columns = dict(zip(Estimate._fields, quantiles(found), strict=True))
-    table = chosen.table().assign(distance_km=np.linalg.norm(km - site.km, axis=1), **columns, any_year=usual)
+    columns = dict(zip(Estimate._fields, quantiles(found), strict=True)) | {"any_year": any_year} | columns
+    table = chosen.table().assign(distance_km=np.linalg.norm(km - site.km, axis=1), **columns)
     table[DOUBTS_COLUMN] = scene.doubts()
-    notes, warnings = scene.notices(now, level.reference, also=site.columns)
     if len(rows) < size:
         text = f"Left out {size - len(rows)} of the {size} draws, in which {given} cannot reach the level."
         notes.append(Notice("risk_draws_left_out", text))
@@ -198,6 +239,8 @@ def conditional_risk(
         share=estimate_of(found @ weights),
         usual_share=float(usual @ weights),
         by_site=table,
+        within=within,
+        lasting=lasting,
     )
 
 

@@ -25,10 +25,12 @@ from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
 from tailfield.risk.region import RegionOptions, choose_region
-from tailfield.risk.scene import DRAWS, AnalysisSource, Scene, climate_of, season_of
+from tailfield.risk.scene import DRAWS, AnalysisSource, Scene, checked_share, climate_of, level_of, season_of
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from tailfield.risk.daily.catalogue import EventCatalogue
 
 YEARS = 10_000
 _PIECE_VALUES = 2**20
@@ -177,14 +179,22 @@ def event_set(
     *,
     climate: int | None = None,
     climate_value: float | None = None,
+    within: int | None = None,
+    lasting: int | None = None,
+    period: float | None = None,
+    threshold: float | None = None,
+    share: float | None = None,
+    reference_year: int | None = None,
     season: str | None = None,
     method: str | None = None,
     draws: int | None = None,
     seed: int = 0,
     **region: Unpack[RegionOptions],
-) -> EventSet:
+) -> "EventSet | EventCatalogue":
     """That many simulated `years` of one climate, shared out among the posterior `draws`.
 
+    With `within` or `lasting` it is an `EventCatalogue` of those years' events instead. Unless `period`,
+    `threshold` or `share` say otherwise, an event is 5% of the region passing its own 2-year level.
     The other arguments are those of `regional_risk`. Values are free of measurement error.
 
     >>> from tailfield.example.small import small_analysis
@@ -197,16 +207,38 @@ def event_set(
         )
     model = season_of(analysis, season, method, (climate, climate_value))
     scene = Scene(model, choose_region(model, **region), method, DRAWS if draws is None else draws, seed)
-    if years * len(scene.region) > _MOST_VALUES:
-        raise InputError(
-            f"this event set has {years * len(scene.region):,} values, "
-            f"over the limit of {_MOST_VALUES:,}; ask for fewer years or points"
-        )
-    return EventSet(scene, climate_of(model, climate, climate_value), years)
+    now = climate_of(model, climate, climate_value)
+    if within is None and lasting is None:
+        defining = {
+            "period": period,
+            "threshold": threshold,
+            "share": share,
+            "reference_year": reference_year,
+        }
+        if given := [name for name, value in defining.items() if value is not None]:
+            raise InputError(
+                f"`{given[0]}=` is no part of a set of years; for single events, pass `within=` too"
+            )
+        if years * len(scene.region) > _MOST_VALUES:
+            raise InputError(
+                f"this event set has {years * len(scene.region):,} values, "
+                f"over the limit of {_MOST_VALUES:,}; ask for fewer years or points"
+            )
+        return EventSet(scene, now, years)
+
+    from tailfield.risk.daily.catalogue import EventCatalogue
+    from tailfield.risk.daily.scene import EVENT_PERIOD, EVENT_SHARE, DailyScene, timing_of
+
+    period = EVENT_PERIOD if period is None and threshold is None else period
+    level = level_of(model, period, threshold, now, reference_year)
+    share = checked_share(share, EVENT_SHARE)
+    return EventCatalogue(DailyScene(scene), now, years, level, share, timing_of(model, within, lasting))
 
 
 def check_event_file(path: str | os.PathLike[str], *, overwrite: bool) -> None:
-    if (suffix := Path(path).suffix.lower()) not in (".nc", ".parquet"):
+    if (suffix := Path(path).suffix.lower()) in (".hdf5", ".h5"):
+        raise InputError("a hazard file of CLIMADA holds single events, not years; pass `within=` too")
+    if suffix not in (".nc", ".parquet"):
         raise InputError(f"cannot tell the format of {path}; an event set's name ends in .nc or .parquet")
     if suffix == ".parquet":
         _arrow("pyarrow")

@@ -1,7 +1,8 @@
 """`regional_risk`: the chance that much of a region is hit in one year, now and in another climate."""
 
+import datetime
 from dataclasses import dataclass
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,20 @@ from tailfield.risk.limits import if_dependent, if_independent
 from tailfield.risk.observed import observe, without_year, year_values
 from tailfield.risk.region import Region, RegionOptions, choose_region
 from tailfield.risk.result import RegionalRisk
-from tailfield.risk.scene import DRAWS, AnalysisSource, Level, Scene, climate_of, level_of, season_of
+from tailfield.risk.scene import (
+    DRAWS,
+    AnalysisSource,
+    Level,
+    Scene,
+    checked_share,
+    climate_of,
+    level_of,
+    season_of,
+)
 from tailfield.risk.shares import EFFORT, share_chances
+
+if TYPE_CHECKING:
+    from tailfield.risk.daily.result import DailyRisk
 
 SHARE, PERIOD, HORIZON = 0.25, 10.0, 10
 _CURVE = np.array([0.01, 0.025, *np.arange(1, 21) / 20])
@@ -60,12 +73,15 @@ def regional_risk(
     leave_out: bool = False,
     compare: int | None = None,
     compare_value: float | None = None,
+    within: int | None = None,
+    lasting: int | None = None,
+    date: str | datetime.date | None = None,
     season: str | None = None,
     method: str | None = None,
     draws: int | None = None,
     seed: int = 0,
     **region: Unpack[RegionOptions],
-) -> RegionalRisk:
+) -> "RegionalRisk | DailyRisk":
     """The chance that at least a `share` (by default 0.25) of a region passes a level in the same year.
 
     `analysis` is what `analyze` returned, or its folder. The level is each site's own `period`-year level
@@ -77,6 +93,11 @@ def regional_risk(
     With an observed `year`, the share is that year's, and the default climate is its own. The default
     level is then the 10-year level, or for one site its value. `leave_out` fits again without that year.
     `compare` (a year) or `compare_value` gives another climate, for a probability ratio.
+
+    An analysis with a daily fit also answers for days, and gives a `DailyRisk`. The share must then pass
+    `within` so many days, where 1 is the same day, and go on doing so for `lasting` days running. `date`,
+    such as "2003-08-12", asks how widespread, how long and how rare that observed event was, by default at
+    the 2-year level.
 
     The region is all the sites; the ids `site`, or the table `sites`; or new points, from the table `at`
     or a `grid` of that step, with `elevation` as in `predict`. `box` (west, south, east, north) and
@@ -94,17 +115,30 @@ def regional_risk(
         analysis, season, method, (climate, climate_value, reference_year, compare, compare_value)
     )
     chosen = choose_region(model, **region)
-    if share is not None and not 0 < share <= 1:
-        raise InputError(f"`share=` must be above 0 and at most 1, as in 0.25 for a quarter; got {share:g}")
-    if year is None and leave_out:
+    least_share = checked_share(share, SHARE)
+    is_daily = (within, lasting, date) != (None, None, None)
+    if is_daily and year is not None:
+        raise InputError("`year=` asks about a whole year; for the days of one event, pass `date=` instead")
+    if date is not None and share is not None:
+        raise InputError("an observed event has its own share; pass either `date=` or `share=`")
+    if year is None and date is None and leave_out:
         raise InputError("`leave_out=True` leaves an observed year out of the fit; name it with `year=`")
     if year is not None and share is not None:
         raise InputError("an observed year has its own share; pass either `year=` or `share=`")
 
     values = None if year is None else year_values(model, chosen, year)
     now = climate_of(model, climate, climate_value)
-    if year is not None and model.trend and climate is None and climate_value is None:
-        now = climate_of(model, year)
+    observed_year = year
+    if is_daily:  # Late, since yearly questions should not wait for this code to load.
+        from tailfield.risk.daily import regional as daily
+
+        timing = daily.timing_of(model, within, lasting)
+        if date is not None:
+            row, day = daily.locate(model, date)
+            observed_year = int(model.maxima.years[row])
+            period, threshold = daily.dated_level(model, chosen, row, day, period, threshold)
+    if observed_year is not None and model.trend and climate is None and climate_value is None:
+        now = climate_of(model, observed_year)
     if values is not None and period is None and threshold is None:
         own_value = model.maxima.sign * float(values[0])
         period, threshold = (PERIOD, None) if len(chosen) > 1 else (None, own_value)
@@ -114,7 +148,7 @@ def regional_risk(
     question = Question(
         level_of(model, period, threshold, now, reference_year),
         now,
-        1.0 if len(chosen) == 1 else share or SHARE,
+        1.0 if len(chosen) == 1 else least_share,
         require_count("`horizon=`", horizon),
         climates_ahead(model, now, horizon) if continue_trend else None,
         climate_of(model, compare, compare_value, "compare") if compared else None,
@@ -125,6 +159,10 @@ def regional_risk(
         model = without_year(model, year, method, seed)
 
     scene = Scene(model, chosen, method, usual_draws(chosen) if draws is None else draws, seed)
+    if date is not None:
+        return daily.dated_answer(scene, question, timing, row, day, leave_out=leave_out)
+    if is_daily:
+        return daily.daily_answer(scene, question, timing)
     return precise_answer(scene, question) if draws is None else answer(scene, question)
 
 
@@ -204,7 +242,7 @@ def answer(scene: Scene, question: Question, effort: float = EFFORT) -> Regional
         simulation_error=error,
         fields=simulated.fields,
         curve=pd.DataFrame(curve),
-        by_site=_by_site(scene, question, weights, own),
+        by_site=site_table(scene, question, weights, own),
         observed=observed,
         change=change,
     )
@@ -214,7 +252,8 @@ def _matters(chance: float) -> bool:
     return chance * LONGEST_PERIOD >= 1
 
 
-def _by_site(scene: Scene, question: Question, weights: Array, chances: Array) -> pd.DataFrame:
+def site_table(scene: Scene, question: Question, weights: Array, chances: Array) -> pd.DataFrame:
+    """Each point's level and yearly chance, and how rare any observed value was."""
     maxima = scene.model.maxima
     levels = maxima.in_own_sign(question.level.values(scene, scene.best))
     table = scene.region.table().assign(weight=weights, level=levels, chance=chances)

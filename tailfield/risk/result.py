@@ -1,7 +1,7 @@
 """What `regional_risk` returns."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,25 +9,18 @@ import pandas as pd
 from lrsm.charts.chart import GREY, INK, RED, Axis, Band, Chart, Line, Mark, Points
 from lrsm.charts.colours import sequential
 from lrsm.charts.site_map import Layer
-from lrsm.support.arrays import Array
-from lrsm.support.errors import InputError
-from tailfield.data.phrases import counted
 from tailfield.present.headlines import Row
 from tailfield.present.margin_wording import amount, with_units
 from tailfield.present.wording import Finding
 from tailfield.risk import phrasing
-from tailfield.risk.answer import Answer, described, records
-from tailfield.risk.change import Change
-from tailfield.risk.estimates import LONGEST_PERIOD, Estimate, return_period
+from tailfield.risk.answer import described, records
+from tailfield.risk.chance import YearlyChance
+from tailfield.risk.estimates import LONGEST_PERIOD
 from tailfield.risk.observed import Observed
-from tailfield.risk.scene import Level
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RegionalRisk(Answer):
+class RegionalRisk(YearlyChance):
     """The yearly `probability` that at least a `share` of the region passes the `level`; see `regional_risk`.
 
     `probability`, `return_period` and `within_horizon` each have a `lower`, `median` and `upper`.
@@ -42,32 +35,10 @@ class RegionalRisk(Answer):
     (['lower', 'median', 'upper'], 'log')
     """
 
-    level: Level
-    share: float
-    probability: Estimate
-    horizon: int
-    within_horizon: Estimate
-    trend_continues: bool
     independent: float
     dependent: float
-    simulation_error: float
     fields: int
-    curve: pd.DataFrame
-    by_site: pd.DataFrame
     observed: Observed | None = None
-    change: Change | None = None
-    drawn_chances: Array = field(default_factory=lambda: np.empty(0))
-    """The yearly chance in each posterior draw."""
-
-    @property
-    def return_period(self) -> Estimate:
-        """In years; infinite beyond a million, and where the event lies beyond the fitted bound."""
-        return return_period(self.probability)
-
-    @property
-    def beyond_bound(self) -> bool:
-        """Whether the margins' bounds rule the event out, in most of the draws."""
-        return self.probability.median == 0
 
     @property
     def event(self) -> str:
@@ -91,11 +62,7 @@ class RegionalRisk(Answer):
         return [*found, *[phrasing.SAME_YEAR] * several]
 
     def rows(self) -> list[Row]:
-        rows = [phrasing.row("Yearly chance" + " of as much" * bool(self.observed), self.probability)]
-        if not self.beyond_bound:
-            rows.append(phrasing.row("Return period (years)", self.return_period, phrasing.large))
-        ahead = "with the trend continuing" if self.trend_continues else "in the same climate"
-        rows.append(phrasing.row(f"Chance in {counted(self.horizon, 'year')}, {ahead}", self.within_horizon))
+        rows = self._main_rows(observed=bool(self.observed))
         if len(self.region) > 1:
             rows.append(
                 Row(
@@ -115,25 +82,6 @@ class RegionalRisk(Answer):
             remarks.append(self.change.findings(self.model)[0].lead)
         return remarks + [phrasing.SAME_YEAR.lead] * (len(self.region) > 1)
 
-    def chance_finding(self) -> Finding:
-        chance, climate = phrasing.chance, phrasing.capitalised(f"in {self.climate}")
-        if self.beyond_bound:
-            lead = f"{climate}, a year in which {self.event} is {phrasing.bound_words(self.model)}."
-            doubt = (
-                f"The bound is uncertain: the chance may be up to {chance(self.probability.upper)} a year."
-            )
-            if not self.probability.upper:
-                doubt = "That holds in at least 97.5% of the draws, but a fitted bound is no guarantee."
-            return Finding(lead, f"It has no return period. {doubt}")
-        lead = f"{climate}, the yearly chance that {self.event} is {chance(self.probability.median)}"
-        ahead = f"the next {self.horizon:,} years" if self.horizon > 1 else "the next year"
-        ahead += ", with the trend continuing," if self.trend_continues else ", in the same climate,"
-        return Finding(
-            f"{lead}{phrasing.chance_range(self.probability)}.",
-            f"That is {phrasing.how_often(self.probability)}. Over {ahead} the chance is "
-            f"{chance(self.within_horizon.median)}{phrasing.chance_range(self.within_horizon)}.",
-        )
-
     def limits_finding(self) -> Finding:
         error = f"{100 * self.simulation_error:.2g}" if self.simulation_error < 1 else "over 100"
         return Finding(
@@ -145,16 +93,12 @@ class RegionalRisk(Answer):
     def to_pandas(self) -> pd.DataFrame:
         """A row for each figure, with its `lower`, `median` and `upper`."""
         rows: dict[str, Any] = {"observed_share": self.observed.share} if self.observed else {}
-        rows |= {"probability": self.probability, "return_period": self.return_period}
-        rows[f"within_{self.horizon}_years"] = self.within_horizon
+        rows |= self._chance_figures()
         if len(self.region) > 1:
             rows |= {
                 f"if_{end}": (np.nan, getattr(self, end), np.nan) for end in ("independent", "dependent")
             }
-        if change := self.change:
-            rows |= {"probability_then": change.probability, "return_period_then": change.return_period}
-            rows |= {"probability_ratio": change.ratio, "intensity_change": change.intensity}
-        return pd.DataFrame(map(tuple, rows.values()), index=list(rows), columns=Estimate._fields)
+        return self._table(rows | self._change_figures())
 
     def to_dict(self) -> dict[str, Any]:
         level = self.level
@@ -194,39 +138,14 @@ class RegionalRisk(Answer):
         x = Axis(f"At least this share of {whole}", (0, 1), percent=True)
         return [Chart(title, x, Axis("Chance a year", (floor, 1.2), log=True), marks)]
 
-    def plot_curve(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the chance against the share on `ax`, or on a new figure."""
-        if not (charts := self.charts()):
-            raise InputError("one site has no curve against the share; choose a larger region")
-        return charts[0].draw(ax)
-
     def layers(self) -> list[Layer]:
-        table, units = self.by_site, self.model.maxima.units or ""
-        found = []
+        table, found = self.by_site, []
         if self.observed:
             years = table["observed_period"].to_numpy().clip(max=1000)
             title = f"How rare {self.observed.year} was at each site, in {self.climate}"
             scale = sequential(np.array([1.0, 1000.0]), "YlOrRd", log=True)
             found.append(Layer(title, years, "Return period (years, up to 1,000)", scale, "years"))
-        if np.ptp(chances := 100 * table["chance"].to_numpy()) > 1e-6:
-            title = f"Each {self.region.noun}'s own chance, in {self.climate}"
-            found.append(
-                Layer(title, chances, "Chance a year (%)", sequential(chances, "YlOrRd", log=False), "%")
-            )
-        levels = table["level"].to_numpy()
-        if self.level.period or not found:
-            name = (
-                f"The {self.level.period:,g}-year level in {self.level.reference}"
-                if self.level.period
-                else "Level"
-            )
-            found.append(Layer(name, levels, units, sequential(levels), units))
-        if self.region.weighting != "equal":
-            shares = 100 * self.region.weights
-            found.append(
-                Layer(f"Weights, by {self.region.weighting}", shares, "Share (%)", sequential(shares), "%")
-            )
-        return found
+        return found + self._level_layers(needed=not found)
 
 
 _PLAIN = (

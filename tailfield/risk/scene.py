@@ -1,5 +1,6 @@
 """What every question starts from: a season's fit, a region, and posterior draws for it."""
 
+import copy
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -79,15 +80,25 @@ class Scene:
     def __init__(self, model: SeasonFit, region: Region, method: str | None, draws: int, seed: int) -> None:
         # One point needs no dependence, so an analysis of one station can answer too.
         self.fit: Fit | None = model.fit(method) if len(region) > 1 or method else None
-        self.model, self.region, self._method = model, region, method
+        self.model, self.region, self.method = model, region, method
         self._is_paired = model.gev.interval_method == "joint" and getattr(self.fit, "method", "") == "joint"
         self.posterior = Posterior(self.fit, region.km, draws, seed, paired=self._is_paired)
 
     def with_draws(self, draws: int) -> "Scene":
         """The same scene with more draws, of which the first are these."""
-        larger = Scene(self.model, self.region, self._method, draws, self.posterior.seed)
+        larger = Scene(self.model, self.region, self.method, draws, self.posterior.seed)
         larger.posterior.share_work(self.posterior)
         return larger
+
+    def with_weights(self, weights: Array) -> "Scene":
+        """The same scene, in which the region's points have other weights."""
+        reweighted = copy.copy(self)
+        reweighted.region = replace(self.region, weights=weights)
+        return reweighted
+
+    def with_model(self, model: SeasonFit) -> "Scene":
+        """The same region under another fit to the same sites."""
+        return Scene(model, self.region, self.method, self.posterior.size, self.posterior.seed)
 
     @cached_property
     def best(self) -> GevMargins:
@@ -107,6 +118,15 @@ class Scene:
 
     def notices(self, *climates: Climate, also: Indices | None = None) -> tuple[list[str], list[str]]:
         """Notes and warnings on what the answers rest on. `also` are further sites that they concern."""
+        notes, warnings = self.margin_notices(*climates, also=also)
+        if self.fit is not None:
+            warnings += [text for text in self.fit.warnings if Notice.of(text).code != "ties_broken"]
+            if not self.fit.draws:
+                notes.append(_NO_JOINT_DRAWS)
+        return notes, warnings
+
+    def margin_notices(self, *climates: Climate, also: Indices | None = None) -> tuple[list[str], list[str]]:
+        """Those of `notices` that do not concern the yearly dependence."""
         notes = [note for note in self.model.maxima.notes if Notice.of(note).code == _REFITTED.code]
         concerned = self._nearest_sites if also is None else np.union1d(self._nearest_sites, also)
         site_notes, site_warnings = doubt_notices(
@@ -118,10 +138,6 @@ class Scene:
             warnings += self.model.gev.climate_warnings(value)
         if self.model.trend is None:
             notes.append(_STATIONARY)
-        if self.fit is not None:
-            warnings += [text for text in self.fit.warnings if Notice.of(text).code != "ties_broken"]
-            if not self.fit.draws:
-                notes.append(_NO_JOINT_DRAWS)
         return notes, warnings
 
     @property
@@ -171,6 +187,12 @@ class Level:
         margins = scene.drawn if drawn else scene.best
         below_zero = scene.model.maxima.nonnegative and (self.threshold or 0) < 0
         return margins.exceedance(self.values(scene, margins), climate.value) * (not below_zero)
+
+
+def checked_share(share: float | None, default: float) -> float:
+    if share is not None and not 0 < share <= 1:
+        raise InputError(f"`share=` must be above 0 and at most 1, as in 0.25 for a quarter; got {share:g}")
+    return share or default
 
 
 def level_of(

@@ -1,0 +1,1 @@
+"""Extremes by the day: dependence in space and persistence in time."""
