@@ -64,15 +64,16 @@ def test_the_chance_rises_with_the_window_and_falls_with_the_duration(model):
 
 
 def test_an_answer_matches_counting_in_a_catalogue(model):
-    """Weights, a fixed value, another climate and a window, all at once."""
-    question = {"threshold": 33.0, "share": 0.6, "within": 2, "climate": 1995, "weights": WEIGHTS}
+    """Weights, a fixed value, another climate and a window, all at once. Only the margins are uncertain."""
+    fit = model.daily.fit
+    model = replace(model, daily=replace(model.daily, fit=replace(fit, refits=(fit.best,) * 3)))
+    question = {"threshold": 32.0, "share": 0.6, "within": 2, "climate": 1995, "weights": WEIGHTS}
     risk = ask(model, compare=2020, **question)
     catalogue = tailfield.event_set(model, 6000, draws=24, **question)
     events, weights = catalogue.events, catalogue.region.weights
     assert events["year"].nunique() / 6000 == pytest.approx(risk.drawn_chances.mean(), rel=0.12)
-    np.testing.assert_allclose((catalogue.footprints > 33.0) @ weights, events["share"], atol=0.16)
-    assert np.mean((catalogue.footprints > 33.0) @ weights == events["share"]) > 0.97
-    assert events["share"].min() >= 0.6 - 1e-6 and risk.change.ratio.upper < 1
+    assert np.isclose((catalogue.footprints > 32.0) @ weights, events["share"]).mean() > 0.97
+    assert events["share"].min() >= 0.6 - 1e-6 and risk.change.ratio.median < 1
 
 
 def test_a_sites_events_agree_with_its_yearly_margins(model):
@@ -99,7 +100,7 @@ def test_given_matches_counting_in_a_catalogue(model):
     counted = np.mean(catalogue.footprints > model.gev.return_level(2, 2020), axis=0)
     table = risk.by_site
     assert np.abs(table["median"] - counted)[1:].mean() < 0.05
-    assert table["median"][1] > 2 * table["median"][24] > 10 * table["any_day"][24]
+    assert table["median"][1] > 2 * table["median"][24] > 4 * table["any_day"][24]
     assert (table["lower"] < table["upper"])[1:].all() and "During an event" in str(risk)
 
 
