@@ -85,7 +85,7 @@ def one_record(process, seed, refits):
     fixed, chances = truth(process)
     levels = Level(PERIOD, None, model.climate), Level(None, fixed, model.climate)
     targets = [scene.target(level, model.climate, SHARE) for level in levels]
-    rates = Experiment(scene.fit, scene.region.weights, targets, Timing(), seed, cells=5e6).rates(DRAWS)
+    rates = Experiment(scene.fit, scene.region.weights, targets, Timing(), seed, cells=4e6).rates(DRAWS)
     answers = [
         {"process": process, "question": question, "truth": chance, **estimate_of(rate.chance)._asdict()}
         for (question, chance), rate in zip(chances.items(), rates, strict=True)
@@ -96,7 +96,7 @@ def one_record(process, seed, refits):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=100)
-    parser.add_argument("--refits", type=int, default=12)
+    parser.add_argument("--refits", type=int, default=8)
     parser.add_argument("--out", type=Path, default=Path("daily_coverage.jsonl"))
     options = parser.parse_args()
     cases = [

@@ -83,7 +83,7 @@ def days_hit(values, level, regions):
 
 def log_error(predicted, counted, fewest):
     """Root mean square, over the questions that the record has on at least `fewest` days."""
-    return np.sqrt(np.mean(np.log(predicted / counted.clip(1))[counted >= fewest] ** 2))
+    return np.sqrt(np.mean(np.log(predicted[counted >= fewest] / counted[counted >= fewest]) ** 2))
 
 
 def rate_of_days(scene, regions):

@@ -4,7 +4,7 @@ import likelihood
 import lrsm
 import nbe
 import tailfield
-from tailfield.example.small import small_analysis
+from tailfield.example.small import small_analysis, small_daily_analysis
 
 
 def main() -> None:
@@ -15,6 +15,7 @@ def main() -> None:
     likelihood.fit_gev(u, sites, positive=False)
     likelihood.fit_joint(u, sites, positive=False, resolution=0.01, chains=1, draws=8, warmup=0)
     tailfield.regional_risk(small_analysis(), period=10, draws=2)
+    tailfield.event_set(small_daily_analysis(), 10, within=1, draws=2).to_xarray()
 
 
 if __name__ == "__main__":

@@ -22,14 +22,14 @@ _HIGHEST_CHANCE = 0.5
 _CELLS = 2**18
 
 
-def extremal_indices(process: Process, days: int, seed: int) -> Array:
-    """θ by kind of site and level, for `YearlyMargin`.
+def extremal_indices(process: Process, days: int, seed: int, cells: int = _CELLS) -> Array:
+    """θ by kind of site and level, for `YearlyMargin`, from that many simulated days.
 
     The chance of a year with an exceedance is T p E[1 / N], where N counts the days above the level in a
     season that is known to pass it on one random day. That is as precise for rare levels as for common ones.
     """
     rng = np.random.default_rng(seed)
-    size = _CELLS // days
+    size = cells // days
     known_day = np.arange(size) % days
     white = rng.standard_normal((2, size, days), np.float32)
     uniform = (rng.permuted(np.tile(np.arange(size), (2, 1)), axis=1) + 0.5) / size

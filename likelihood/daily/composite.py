@@ -47,7 +47,7 @@ class CompositeLikelihood:
 
     def __init__(self, exceedances: Exceedances, sites: Array, rng: np.random.Generator) -> None:
         n = len(sites)
-        self.groups = exceedances.groups
+        self._groups = exceedances.groups
         self._parameters = Parameterisation(sites)
 
         pairs = choose_pairs(sites, rng)
@@ -67,7 +67,7 @@ class CompositeLikelihood:
 
     def best(self) -> Optimum:
         """The fit to all the years."""
-        years = np.ones(self.groups)
+        years = np.ones(self._groups)
         starts = map(self._parameters.start, _STARTING_ALPHAS)
         trials = [self._search(start, years, _TRIAL_STEPS) for start in starts]
         return self._search(min(trials, key=lambda trial: trial.loss).point, years, _STEPS)

@@ -84,11 +84,19 @@ class Exceedances:
             some = slice(start, start + step)
             first, first_known = (part[pairs.first[some]] for part in earlier)
             second, second_known = (part[pairs.second[some]] for part in later)
-            counts.both[:, some] = self._by_group(first & second)
-            counts.either[:, some] = self._by_group((first | second) & first_known & second_known)
+            counts.both[:, some] = self._set_bits(first & second)
+            counts.either[:, some] = self._set_bits((first | second) & first_known & second_known)
         return counts
 
-    def _by_group(self, bits: Bits) -> NDArray[np.int32]:
+    def by_group(self, by_year: NDArray) -> NDArray:
+        """The sums of an array (years,) over each group of years."""
+        return np.add.reduceat(by_year, np.arange(self.groups) * len(by_year) // self.groups)
+
+    def resampled_groups(self, count: int, rng: np.random.Generator) -> Array:
+        """(count, groups): how often each group of years is drawn, in that many bootstrap samples."""
+        return rng.multinomial(self.groups, np.full(self.groups, 1 / self.groups), count).astype(float)
+
+    def _set_bits(self, bits: Bits) -> NDArray[np.int32]:
         """The set bits of (pairs, thresholds, years, words), as (groups, pairs, thresholds)."""
         years, words = bits.shape[2:]
         starts = np.arange(self.groups) * years // self.groups * words

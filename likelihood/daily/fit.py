@@ -15,6 +15,7 @@ from likelihood.daily.counts import Exceedances
 from likelihood.daily.margin import DayMargin
 from likelihood.daily.parameters import interpolation
 from likelihood.daily.process import Process
+from likelihood.daily.time_scale import TimeScale
 from likelihood.daily.values import site_quantiles
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.errors import InputError
@@ -137,11 +138,12 @@ def fit_daily(
         raise InputError("a daily fit needs two sites or more whose most extreme days are not all tied")
     likelihood = CompositeLikelihood(exceedances, sites, rng)
     best = likelihood.best()
+    time_scale = TimeScale(exceedances, best.process, seed)
 
-    groups = likelihood.groups
-    resamples = rng.multinomial(groups, np.full(groups, 1 / groups), refits)
-    processes = [best.process, *(likelihood.refit(best, years).process for years in resamples)]
-    models = [DayModel.of(process, values.shape[1], seed) for process in processes]
+    days = exceedances.days
+    models = [DayModel(*time_scale.matched(best.process, np.ones(exceedances.groups)), days)]
+    for years in exceedances.resampled_groups(refits, rng):
+        models.append(DayModel(*time_scale.matched(likelihood.refit(best, years).process, years), days))
     return DailyFit(sites, models[0], tuple(models[1:]), site_quantiles(detrended, sites))
 
 
