@@ -72,6 +72,7 @@ nav:
       - Providers: providers.md
       - Reports and figures: report.md
       - Regional risk: risk.md
+      - Same-day extremes: daily.md
       - Rivers and tide gauges: rivers.md
       - Heat risk: heat.md
       - Coming from other packages: migrating.md
@@ -83,6 +84,7 @@ nav:
       - The general estimator: general.md
       - Margins: margins.md
       - The joint fit: joint.md
+      - The daily model: daily-model.md
       - Diagnostics: diagnostics.md
       - Model card: model-card.md
       - Results: results.md

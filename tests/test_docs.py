@@ -22,6 +22,7 @@ SELF_CONTAINED = [
     "docs/diagnostics.md",
     "docs/architecture.md",
     "docs/risk.md",
+    "docs/daily.md",
 ]
 
 
