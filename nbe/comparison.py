@@ -16,7 +16,7 @@ from nbe.reading import Reading
 if TYPE_CHECKING:
     import pandas as pd
 
-_MISFIT_KEY = "Misfit is under 1 for 95% of a model's own simulations."
+MISFIT_KEY = "Misfit is under 1 for 95% of a model's own simulations."
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -81,20 +81,28 @@ class Comparison:
         return table.loc[self._ranked].rename_axis("model")
 
     def _repr_html_(self) -> str:
-        return html(self.verdict, self.to_pandas(), [_MISFIT_KEY], self.warnings)
+        return html(self.verdict, self.to_pandas(), [MISFIT_KEY], self.warnings)
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([self.verdict, *table_lines(self), *warnings])
+        return "\n".join([self.verdict, *_table_lines(self), *warnings])
 
 
-def table_lines(comparison: Comparison) -> list[str]:
-    width = max(len(name) for name in ["model", *comparison.probabilities]) + 2
-    rows = [
-        f"{name:{width}}{_percent(comparison.probabilities[name]):>11}{comparison.misfits[name]:8.1f}"
+def table_rows(comparison: Comparison) -> list[tuple[str, str, str]]:
+    """Each model's name, probability and misfit as text, the most probable first."""
+    return [
+        (name, _percent(comparison.probabilities[name]), f"{comparison.misfits[name]:.1f}")
         for name in comparison._ranked
     ]
-    return [f"{'model':{width}}{'probability':>11}{'misfit':>8}", *rows, _MISFIT_KEY]
+
+
+def _table_lines(comparison: Comparison) -> list[str]:
+    width = max(len(name) for name in ["model", *comparison.probabilities]) + 2
+    rows = [("model", "probability", "misfit"), *table_rows(comparison)]
+    return [
+        *(f"{name:{width}}{probability:>11}{misfit:>8}" for name, probability, misfit in rows),
+        MISFIT_KEY,
+    ]
 
 
 def _percent(probability: float) -> str:

@@ -15,8 +15,12 @@ from lrsm.support.console import spell_out_unprintable
 from lrsm.support.errors import InputError
 from lrsm.support.extras import MissingExtraError
 from tailfield import commands
+from tailfield.commands._echo import MAX_WIDTH
 from tailfield.commands._flags import flag_for
 from tailfield.data.spelling import spelled, spelling
+
+#: For the garbage collector's three generations. Python's own are (700, 10, 10) or (2000, 10, 10).
+_GC_THRESHOLDS = (100_000, 5, 5)
 
 
 class Refusal(click.ClickException):
@@ -29,16 +33,17 @@ class Refusal(click.ClickException):
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
+def _less_garbage_collection() -> Iterator[None]:
     """Importing torch makes a million lasting objects, which the garbage collector would sweep many times."""
     usual = gc.get_threshold()
-    gc.set_threshold(100_000, 5, 5)
+    gc.set_threshold(*_GC_THRESHOLDS)
     try:
         yield
     finally:
         gc.set_threshold(*usual)
+        # Frozen objects are not swept at exit either. Unregistering first keeps this to one call.
         atexit.unregister(gc.freeze)
-        atexit.register(gc.freeze)  # Nor need it sweep them on the way out.
+        atexit.register(gc.freeze)
 
 
 class CommandFolder(click.Group):
@@ -65,7 +70,7 @@ class CommandFolder(click.Group):
             names = [ctx.invoked_subcommand or "", *self.list_commands(ctx)]
             return flag_for(filter(None, (self.get_command(ctx, name) for name in names)), keyword, value)
 
-        with spelling(speller), _rare_collections():
+        with spelling(speller), _less_garbage_collection():
             return self._refusing_bad_input(ctx)
 
     def _refusing_bad_input(self, ctx: click.Context) -> Any:
@@ -83,7 +88,15 @@ class CommandFolder(click.Group):
             raise Refusal(str(error)) from error
 
 
-@click.group("tailfield", cls=CommandFolder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "tailfield",
+    cls=CommandFolder,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": MAX_WIDTH},
+)
 @click.version_option(package_name="tailfield", message="%(package)s %(version)s")
 def main() -> None:
-    """Fast Bayesian inference for spatial extremes."""
+    """Fast Bayesian inference for spatial extremes.
+
+    Start with `tailfield analyze FILE --out DIR`, which fits a table of maxima and writes a report.
+    `tailfield example --out DIR` writes simulated data to try it on.
+    """

@@ -57,10 +57,10 @@ table_options = _group(
     },
     missing={"multiple": True, "metavar": "CODE", "help": "A further code for a missing value. Repeatable."},
     sheet={"metavar": "NAME", "help": "The sheet of a workbook that has several."},
-    encoding={"metavar": "NAME", "help": "Encoding of a text file, such as cp1250."},
+    encoding={"metavar": "NAME", "help": "The encoding of a text file, such as cp1250."},
     decimal={
         "type": click.Choice(["point", "comma"]),
-        "help": "Decimal mark, where the file leaves it open.",
+        "help": "The decimal mark, where the file allows either.",
     },
     date_order={"type": click.Choice(["dmy", "mdy"]), "help": "How to read dates such as 01/02/2020."},
 )
@@ -69,22 +69,19 @@ table_options = _group(
 _SERIES: dict[str, dict[str, Any]] = {
     "duration": {
         "metavar": "LENGTH",
-        "help": (
-            "First take running sums over this long, such as 3h or 5D; or running means, "
-            "of what is no amount."
-        ),
+        "help": "Take the extremes over this duration, such as 3h or 5D. Amounts, such as rain, are summed; "
+        "other values are averaged.",
     },
     "amount": {
         "flag": "--amount/--no-amount",
         "default": None,
-        "help": "The values add up over time, as rain does.  [default: as their name and unit show]",
+        "help": "Whether the values add up over time, as rain does.  [default: as their name and unit show]",
     },
     "running_totals": {
         "flag": "--running-totals/--no-running-totals",
         "default": None,
-        "help": (
-            "The values are totals since some hour, and must be differenced.  [default: if the file shows it]"
-        ),
+        "help": "Whether the values are totals since some hour, which must be differenced.  "
+        "[default: as the file shows]",
     },
     "day_starts": {
         "type": float,
@@ -107,23 +104,29 @@ series_options = _group("series", **_SERIES)
 # The other keywords of `read_maxima`.
 maxima_options = _group(
     "selection",
-    value={"metavar": "COLUMN", "help": "The column or variable, where there are several candidates."},
+    value={
+        "metavar": "COLUMN",
+        "help": "The column or variable of values, where there are several candidates.",
+    },
     sites={"type": INPUT_FILE, "help": "A table of site ids and coordinates."},
     season={
         "metavar": "NAME",
-        "help": "The season to use; of dated values, any months, such as JJA or Oct-Sep.",
+        "help": "The season to use. With dated values it can be any run of months, such as JJA or Oct-Sep.",
     },
-    xy_units={"type": click.Choice(["km", "m"]), "help": "Unit of x and y.  [default: km]"},
+    xy_units={
+        "type": click.Choice(["km", "m"]),
+        "help": "The unit of the coordinates x and y.  [default: km]",
+    },
     minima={
         "flag": "--minima/--no-minima",
         "default": None,
-        "help": "The smallest values are the extremes.  [default: if the table says so]",
+        "help": "Whether the smallest values are the extremes.  [default: as the table says]",
     },
     **_SERIES,
     min_coverage={
         "type": float,
         "metavar": "SHARE",
-        "help": "In daily data, a season with values for less of its time is missing.  [default: 0.9]",
+        "help": "A season with values for less than this share of its time is missing.  [default: 0.9]",
     },
     remove_offsets={
         "is_flag": True,
@@ -135,15 +138,14 @@ trend_options = _group(
     "following",
     trend={
         "metavar": "year|none|FILE",
-        "help": "What the climate follows. FILE has a year and one column, such as the global "
-        "mean temperature.  "
-        "[default: year]",
+        "help": "The covariate of the trend: the year, none, or a table of years and one other column, "
+        "such as the global mean temperature.  [default: year]",
     },
     trend_smoothing={
         "type": click.IntRange(min=1),
         "default": 1,
         "metavar": "YEARS",
-        "help": "Average the covariate of --trend FILE over this many years, up to each.",
+        "help": "Replace the covariate of --trend FILE by its trailing mean over this many years.",
     },
 )
 
@@ -154,7 +156,8 @@ method_options = _group(
         "type": click.Choice(METHODS),
         "default": "neural",
         "show_default": True,
-        "help": "The neural estimator, a back end of the likelihood, or margins and dependence jointly.",
+        "help": "How to fit: by the neural estimator, by the full likelihood or an approximation of it, "
+        "or jointly with the margins.",
     },
     nu={
         "type": click.FloatRange(min=0, min_open=True),
@@ -162,40 +165,46 @@ method_options = _group(
     },
     margins={
         "type": click.Choice(MARGINS),
-        "help": "ranks for raw values; known for values already uniform on (0, 1).  [default: ranks]",
+        "help": "Use ranks for raw values, and known for values that are already uniform on (0, 1).  "
+        "[default: ranks]",
     },
     nugget={
         "flag": "--nugget/--no-nugget",
         "default": None,
-        "help": "Estimate a nugget.  [default: on for ranks]",
+        "help": "Estimate a nugget: the share of the variance that is each site's own.  "
+        "[default: on for ranks]",
     },
     seed={
         "type": click.IntRange(min=0),
         "default": 0,
         "show_default": True,
-        "help": "For ties and sampling.",
+        "help": "The seed for breaking ties and for sampling.",
     },
     checkpoint={
         "metavar": "NAME|PATH",
-        "help": "neural: a shipped estimator, or your own.  [default: general]",
+        "help": "The neural estimator: a shipped one, or a .ckpt file of your own.  [default: general]",
     },
     sampler={
         "type": click.Choice(SAMPLERS),
-        "help": "Likelihood methods: the sampler.  [default: collapsed]",
+        "help": "How the likelihood's posterior is sampled.  [default: collapsed]",
     },
-    chains={"type": click.IntRange(min=1), "help": "Likelihood methods: number of chains.  [default: 4]"},
-    draws={"type": click.IntRange(min=1), "help": "Likelihood methods: draws a chain.  [default: 1000]"},
+    chains={"type": click.IntRange(min=1), "help": "The number of MCMC chains.  [default: 4]"},
+    draws={"type": click.IntRange(min=1), "help": "The number of draws in each MCMC chain.  [default: 1000]"},
     neighbors={
         "type": click.IntRange(min=1),
-        "help": "vecchia, joint: neighbours of each site.  [default: 10]",
+        "help": "The number of neighbours of each site, for vecchia and joint.  [default: 10]",
     },
-    sparsity={"type": float, "help": "taper: share of the covariance that is set to zero."},
-    taper_range={"type": float, "metavar": "KM", "help": "taper: distance at which the covariance ends."},
-    rank={"type": click.IntRange(min=1), "help": "lowrank: number of basis functions."},
+    sparsity={"type": float, "help": "The share of zeros in the covariance, for taper."},
+    taper_range={
+        "type": float,
+        "metavar": "KM",
+        "help": "The distance at which the covariance ends, for taper.",
+    },
+    rank={"type": click.IntRange(min=1), "help": "The number of basis functions, for lowrank."},
     resume={
         "type": click.Path(dir_okay=False, path_type=Path),
         "metavar": "FILE",
-        "help": "joint: keep the run's progress in this file, and go on from it if it exists.",
+        "help": "Keep a joint fit's progress in this file, and resume from it if it exists.",
     },
 )
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lrsm.support.errors import InputError
-from tailfield.commands._echo import notice_lines
-from tailfield.commands._records import data_line, notices_record
+from tailfield.commands._echo import echo_table, echo_text
+from tailfield.commands._records import data_line, notices_record, trend_removal
 
 if TYPE_CHECKING:
     import nbe
@@ -65,24 +65,17 @@ def record(maxima: Maxima, fit: Posterior) -> dict[str, Any]:
     }
 
 
-def account(maxima: Maxima, fit: Posterior) -> str:
-    trend = fit.settings.get("trend_covariate")
-    removal = f"after removing the trend in {trend}" if trend else "no trend removed"
-    lines = [
-        data_line(maxima),
-        f"Process: {fit.settings['process']}, by its neural estimator, {removal}",
-        "",
-        f"{'':<24}{'median':>9}   {fit.widest_level:.0%} interval",
-    ]
+def echo_estimate(maxima: Maxima, fit: Posterior) -> None:
+    rows = []
     for name, values in fit.summary().items():
         label = f"{name} (km)" if fit.rows[name].is_length else name
-        lower, median, upper = (f"{float(f'{value:.3g}'):g}" for value in values)
-        lines.append(f"{label:<24}{median:>9}   {lower} to {upper}")
+        lower, median, upper = (f"{float(f'{value:.3g}'):,g}" for value in values)
+        rows.append((label, median, f"{lower} to {upper}"))
+    echo_text(f"{data_line(maxima)}:")
+    echo_table(rows, ("", "Estimate", f"{fit.widest_level:.0%} interval"))
+    echo_text(f"These are the parameters of the process {fit.settings['process']}, {trend_removal(fit)}.")
     if chi := _chi_by_distance(fit):
-        lines += [
-            "",
-            f"When one site has a 1-in-{1 / (1 - _CHI_LEVEL):.0f} year, the chance that another has too:",
-        ]
-        lines += [f"{distance:>10,g} km away: {chance:.0%}" for distance, chance in chi.items()]
-    notices = notice_lines(maxima.notes, fit.warnings)
-    return "\n".join([*lines, "", *notices] if notices else lines)
+        period = 1 / (1 - _CHI_LEVEL)
+        echo_text(f"When one site has a 1-in-{period:.0f} year, the chance that another has one too:")
+        chances = [(f"{distance:,g} km away", f"{chance:.0%}") for distance, chance in chi.items()]
+        echo_table(chances, ("", "Chance χ"))

@@ -3,33 +3,43 @@
 from __future__ import annotations
 
 import json
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from tailfield.commands._echo import echo_notices, notice_lines
+from tailfield.commands._echo import echo_notices, echo_table, echo_text, verbose_option
+from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_DATA, maxima_options, table_options, trend_options
-from tailfield.commands._records import data_line, notices_record
+from tailfield.commands._records import data_line, echo_fit_notices, notices_record
 
 if TYPE_CHECKING:
     from nbe import Comparison
     from tailfield.data.maxima import Maxima
 
+_HEADINGS = {"Output": "--verbose --json", "Comparison": "--checkpoint --seed"}
 
-@click.command("compare")
+
+@click.command("compare", cls=grouped(_HEADINGS))
 @click.argument("file", type=INPUT_DATA)
+@verbose_option
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON; notes go to stderr.")
 @click.option(
-    "--checkpoint", metavar="NAME|PATH", default="processes", show_default=True, help="The classifier to use."
+    "--checkpoint",
+    metavar="NAME|PATH",
+    default="processes",
+    show_default=True,
+    help="The trained classifier: the shipped one, or a .ckpt file of your own.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For ties.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed for breaking ties."
+)
 @maxima_options
 @trend_options
 @table_options
 def command(
     file: Path,
+    verbose: bool,
     as_json: bool,
     checkpoint: str,
     seed: int,
@@ -51,7 +61,8 @@ def command(
         echo_notices(maxima.notes)
         click.echo(json.dumps(_record(maxima, comparison), indent=2))
     else:
-        click.echo(_account(maxima, comparison))
+        _echo_comparison(maxima, comparison)
+        echo_fit_notices(maxima, comparison.warnings, verbose=verbose)
 
 
 def _record(maxima: Maxima, comparison: Comparison) -> dict[str, Any]:
@@ -66,9 +77,11 @@ def _record(maxima: Maxima, comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _account(maxima: Maxima, comparison: Comparison) -> str:
-    from nbe.comparison import table_lines
+def _echo_comparison(maxima: Maxima, comparison: Comparison) -> None:
+    """The verdict comes before the table, since it may say not to rely on the probabilities."""
+    from nbe.comparison import MISFIT_KEY, table_rows
 
-    lines = [textwrap.fill(comparison.verdict, 100), "", *table_lines(comparison), "", data_line(maxima)]
-    notices = notice_lines(maxima.notes, comparison.warnings)
-    return "\n".join([*lines, "", *notices] if notices else lines)
+    echo_text(comparison.verdict)
+    echo_table(table_rows(comparison), ("", "Probability", "Misfit"))
+    echo_text(MISFIT_KEY)
+    echo_text(f"The data: {data_line(maxima)}.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import sys
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,8 @@ import click
 from lrsm.support.files import check_writable
 from lrsm.support.notices import Notice
 from tailfield.commands import _process
-from tailfield.commands._echo import echo_notices, notice_lines
+from tailfield.commands._echo import echo_notices, echo_table, echo_text, verbose_option
+from tailfield.commands._help import grouped
 from tailfield.commands._options import (
     INPUT_DATA,
     maxima_options,
@@ -21,18 +21,28 @@ from tailfield.commands._options import (
     table_options,
     trend_options,
 )
-from tailfield.commands._records import data_line, notices_record
+from tailfield.commands._records import data_line, echo_fit_notices, notices_record, trend_removal
 
 if TYPE_CHECKING:
     from lrsm import Fit
     from tailfield.data.maxima import Maxima
 
-_LABELS = {"alpha": "alpha (tail dependence)", "rho": "rho (range, km)", "nugget": "nugget"}
+_MAIN_PARAMETERS = {
+    "alpha": "Dependence α (above 0.5, the rarest events are shared)",
+    "rho": "Range of the correlation ρ (km)",
+    "nugget": "Nugget (each site's own share of the variance)",
+}
 _ENDS = ("lower", "median", "upper")
+_HEADINGS = {
+    "Output": "--verbose --json --save --overwrite",
+    "Model": "--method --process --checkpoint --nu --nugget --margins --seed",
+    "Likelihood methods": "--sampler --chains --draws --neighbors --sparsity --taper-range --rank --resume",
+}
 
 
-@click.command("estimate")
+@click.command("estimate", cls=grouped(_HEADINGS))
 @click.argument("file", type=INPUT_DATA)
+@verbose_option
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON; notes go to stderr.")
 @click.option("--save", type=click.Path(path_type=Path), metavar="FIT", help="Store the fit in this file.")
 @click.option("--overwrite", is_flag=True, help="Let --save replace an existing file.")
@@ -48,6 +58,7 @@ _ENDS = ("lower", "median", "upper")
 @table_options
 def command(
     file: Path,
+    verbose: bool,
     as_json: bool,
     save: Path | None,
     overwrite: bool,
@@ -61,6 +72,11 @@ def command(
 
     FILE is CSV, TSV, xlsx, Parquet, NetCDF or Zarr with one maximum for each site and year,
     usually in the columns site, lon, lat, year and value. Daily data need --season.
+
+    \b
+      tailfield estimate maxima.csv
+      tailfield estimate maxima.csv --season JJA --method vecchia --verbose
+      tailfield estimate maxima.csv --process brown-resnick --json
     """
     from tailfield.maxima import read_maxima
     from tailfield.model.dispatch import fit_maxima
@@ -73,26 +89,29 @@ def command(
     fit: Any
     if estimator is None:
         fit = fit_maxima(maxima, progress=sys.stderr.isatty(), **following, **fitting)
-        record, account = _record, _account
     else:
         fit = estimate_process(maxima, estimator, seed=fitting["seed"], **following)
-        record, account = _process.record, _process.account
     if as_json:
+        record = _record(maxima, fit) if estimator is None else _process.record(maxima, fit)
         echo_notices(maxima.notes)
-        click.echo(json.dumps(record(maxima, fit), indent=2))
+        click.echo(json.dumps(record, indent=2))
     else:
-        click.echo(account(maxima, fit))
+        if estimator is None:
+            _echo_estimate(maxima, fit, verbose)
+        else:
+            _process.echo_estimate(maxima, fit)
+        echo_fit_notices(maxima, fit.warnings, verbose=verbose)
     # Saved last, so that a full disk doesn't cost the answer too.
     if save:
         fit.save(save, overwrite=overwrite)
-        click.echo(f"Saved the fit as {save}", err=True)
+        echo_text(f"Saved the fit as {save}", err=True)
 
 
 def _record(maxima: Maxima, fit: Fit) -> dict[str, Any]:
     from tailfield.present.wording import shown_rows
 
     summary = {"rho": (None, None, None), "nugget": (0.0, 0.0, 0.0), **fit.summary()}
-    # What the readable account shows in its headings has no key of its own.
+    # The table's headings give the gaps and the interval's level. In JSON, they are warnings.
     warnings = list(fit.warnings)
     if maxima.n_missing:
         text = f"Missing values: {maxima.n_missing:,} of {maxima.values.size:,}."
@@ -101,7 +120,7 @@ def _record(maxima: Maxima, fit: Fit) -> dict[str, Any]:
         text = f"The intervals are {fit.widest_level:.0%}, the widest that this estimator gives."
         warnings.append(Notice("narrower_level", text))
     return {
-        **{name: dict(zip(_ENDS, summary[name], strict=True)) for name in _LABELS},
+        **{name: dict(zip(_ENDS, summary[name], strict=True)) for name in _MAIN_PARAMETERS},
         "rho_units": "km",
         "n_sites": len(maxima.sites),
         "n_times": len(maxima.years),
@@ -111,27 +130,24 @@ def _record(maxima: Maxima, fit: Fit) -> dict[str, Any]:
     }
 
 
-def _account(maxima: Maxima, fit: Fit) -> str:
+def _echo_estimate(maxima: Maxima, fit: Fit, verbose: bool) -> None:
+    """The main parameters and the verdict; or, if `verbose`, every parameter and what it means."""
     from tailfield.present import wording
 
-    trend = fit.settings.get("trend_covariate")
-    lines = [
-        data_line(maxima),
-        f"Method: {wording.method_label(fit)}, "
-        + (f"after removing the trend in {trend}" if trend else "no trend removed"),
-        "",
-    ]
-    geographic, checks = maxima.projection.geographic, wording.checks_finding(fit)
-    for finding in (
-        wording.verdict(fit),
-        *wording.correlation_findings(fit, geographic),
-        *filter(None, [checks]),
-    ):
-        lines += [finding.lead, textwrap.fill(finding.text, 100, initial_indent="  ", subsequent_indent="  ")]
-    lines += ["", f"{'':<24}{'median':>9}   {fit.widest_level:.0%} interval"]
-    for name, row in wording.shown_rows(fit).items():
-        lower, median, upper = wording.row_figures(fit, row)
-        lines.append(f"{_LABELS.get(name) or wording.row_label(row):<24}{median:>9}   {lower} to {upper}")
-    lines += ["", fit.verdict]
-    notices = notice_lines(maxima.notes, fit.warnings)
-    return "\n".join([*lines, "", *notices] if notices else lines)
+    rows = []
+    for name, parameter in wording.shown_rows(fit).items():
+        if verbose or name in _MAIN_PARAMETERS:
+            label = _MAIN_PARAMETERS.get(name) or wording.row_label(parameter).capitalize()
+            lower, median, upper = wording.row_figures(fit, parameter)
+            rows.append((label, median, f"{lower} to {upper}"))
+    echo_text(f"{data_line(maxima)}:")
+    echo_table(rows, ("", "Estimate", f"{fit.widest_level:.0%} interval"))
+
+    verdict = wording.verdict(fit)
+    if not verbose:
+        echo_text(verdict.lead)
+        return
+    correlation = wording.correlation_findings(fit, maxima.projection.geographic)
+    for finding in filter(None, [verdict, *correlation, wording.checks_finding(fit)]):
+        echo_text(str(finding))
+    echo_text(f"Method: {wording.method_label(fit)}, {trend_removal(fit)}.")

@@ -8,16 +8,25 @@ import click
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
-from tailfield.commands._echo import echo_notices
+from tailfield.commands._echo import echo_notices, echo_text
+from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_FILE, series_options, table_options
 
 _OTHER_FORMATS = (".nc", ".nc4", ".xlsx", ".parquet", ".gz", ".tsv")
+_HEADINGS = {
+    "Output": "--out --overwrite --covariate",
+    "Data": "--value --season --minima --box --sites --elevation --select --scheduler",
+}
 
 
-@click.command("maxima")
+@click.command("maxima", cls=grouped(_HEADINGS))
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option(
-    "--out", type=click.Path(path_type=Path), required=True, metavar="OUT.csv", help="Where to write."
+    "--out",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="OUT.csv",
+    help="The file for the table of maxima.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace an existing output.")
 @click.option("--value", metavar="NAME", help="The variable, column or GHCN-Daily element to take maxima of.")
@@ -26,10 +35,12 @@ _OTHER_FORMATS = (".nc", ".nc4", ".xlsx", ".parquet", ".gz", ".tsv")
     multiple=True,
     default=["all"],
     metavar="NAME",
-    help="DJF, MAM, JJA, SON, all four of them, annual, or any run of months, such as NDJFM or Oct-Sep. "
-    "Repeatable.  [default: all]",
+    help="The season: DJF, MAM, JJA, SON, all (those four), annual, or any run of months, such as NDJFM or "
+    "Oct-Sep. Repeatable.  [default: all]",
 )
-@click.option("--minima/--no-minima", default=None, help="Take the smallest values, and mark the table so.")
+@click.option(
+    "--minima/--no-minima", default=None, help="Take the smallest values, and mark the table as minima."
+)
 @click.option(
     "--covariate",
     "covariates",
@@ -37,7 +48,9 @@ _OTHER_FORMATS = (".nc", ".nc4", ".xlsx", ".parquet", ".gz", ".tsv")
     metavar="NAME",
     help="Another variable to keep at the time of each maximum. Repeatable.",
 )
-@click.option("--box", type=float, nargs=4, metavar="WEST SOUTH EAST NORTH", help="Keep the sites inside.")
+@click.option(
+    "--box", type=float, nargs=4, metavar="WEST SOUTH EAST NORTH", help="Keep only the sites inside this box."
+)
 @click.option("--sites", type=INPUT_FILE, help="A table of site ids and coordinates, or ghcnd-stations.txt.")
 @click.option("--elevation", metavar="NAME|FILE", help="The variable, or a NetCDF file, with the elevations.")
 @click.option(
@@ -80,5 +93,6 @@ def command(
     opened = open_series(files, progress=sys.stderr.isatty(), **choices, **series, **table)
     result = reduce_blocks(opened, seasons, min_coverage, minima)
     result.write(out, overwrite=overwrite)
+    echo_text(f"Wrote {out}: {result.summary()}")
+    # No report keeps these notes, and they are the only account of how the files were read.
     echo_notices(result.notes, result.warnings)
-    click.echo(f"Wrote {out}: {result.summary()}")

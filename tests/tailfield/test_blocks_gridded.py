@@ -190,7 +190,7 @@ def test_an_archive_of_one_hour_files(run, tmp_path):
     options = f"--value t --covariate tair --season JJA --min-coverage 0 --elevation {folder / 'e.nc4'}"
     box = ["--box", -106.2, 35.2, -106.1, 36]
     result = run("maxima", folder, "--out", tmp_path / "out.csv", *options.split(), *box)
-    assert "steps of 1 hour" in result.stderr and "NOAH.A00.nc.xml" in result.stderr
+    assert "steps of 1 hour" in " ".join(result.stderr.split()) and "NOAH.A00.nc.xml" in result.stderr
     found = pd.read_csv(tmp_path / "out.csv")
     hours = cube["t"].argmax("time")
     for column, field in [

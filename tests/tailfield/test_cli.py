@@ -113,19 +113,29 @@ def test_the_plain_model_sees_a_trend_removed_only_on_request(run, calls, long, 
     table = saved(long.assign(value=long["value"] + 10 * (long["year"] - 2000)))
     run("estimate", table, "--nu", 0.5)
     assert calls["checkpoint"] == "nu0.5-ranks" and (np.diff(calls["values"], axis=0) > 0).all()
-    assert "plain model" in run("estimate", table, "--nu", 0.5, "--trend", "year").stdout
+    assert "plain model" in run("estimate", table, "--nu", 0.5, "--trend", "year", "--verbose").stdout
     assert not (np.diff(calls["values"], axis=0) > 0).all()
 
 
-def test_readable_account(run, calls, long, saved):
-    text = run("estimate", saved(long[1:])).stdout
-    for part in [
-        "4 sites, 6 years (2001 to 2006); 1 gap",
-        "km)",
-        "812   612 to 1,23",
-        "asymptotically independent",
-    ]:
-        assert part in text
+def test_the_table_comes_first_and_the_verdict_once(run, calls, long, saved):
+    table = saved("A title\n" + long[1:].to_csv(index=False))
+    brief, verbose = run("estimate", table), run("estimate", table, "--verbose")
+    data, header, alpha, rho, verdict = brief.stdout.splitlines()
+    assert data.startswith("4 sites, 6 years (2001 to 2006); 1 gap") and header.endswith("95% interval")
+    assert alpha.split()[-4:] == ["0.200", "0.100", "to", "0.300"]
+    assert rho.split()[-5:] == ["(km)", "812", "612", "to", "1,230"]
+    assert verdict == "The rarer an event, the more local it is."
+    assert brief.stderr == "Pass --verbose to see 1 note.\n" and "Note: Skipped as a title" in verbose.stderr
+    assert verbose.stdout.count("the more local") == 1 and "Method: stand-in" in verbose.stdout
+
+
+def test_a_warning_about_the_answer_comes_before_those_about_reading(run, calls, long, saved, monkeypatch):
+    fit = fit_of(alpha=[0.4, 0.5, 0.6])
+    fit.warnings.append("These intervals are too narrow.")
+    monkeypatch.setattr(likelihood, "fit", lambda *arguments, **settings: fit)
+    long.loc[long["site"] == "B7", "value"] = 1.0
+    first, second = run("estimate", saved(long), "--method", "full").stderr.splitlines()[:2]
+    assert "too narrow" in first and "Left out 1 site" in second
 
 
 def test_likelihood_gets_ranks_and_only_the_given_settings(run, calls, long, saved):

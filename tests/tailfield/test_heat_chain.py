@@ -222,8 +222,9 @@ def test_the_command(run, refusal, saved, tmp_path, weather, stored):
     assert "names no covariate" in refusal(*words, "--set", "ndvi=0")
     assert "no year 1800" in refusal(*words, "--year", 1800) and not out.exists()
 
-    result = run(*words, "--set", "wind=0")
-    assert result.exit_code == 0 and "below the dew point at 1 point" in result.stderr
+    result = run(*words, "--set", "wind=0", "--verbose")
+    assert result.exit_code == 0 and "below the dew point at 1 point" in " ".join(result.stderr.split())
+    assert "Heat index, hottest point: =1+1" in result.stdout
     assert pd.read_csv(out / "risk.csv")["site"].tolist() == ["'=1+1", "<b>x</b>"]
     features = json.loads((out / "vulnerability.geojson").read_text())["features"]
     assert [one["properties"]["status"] for one in features] == ["flagged", "outside polygons"]
@@ -232,7 +233,8 @@ def test_the_command(run, refusal, saved, tmp_path, weather, stored):
     assert "<b>x" not in page and "<i>y" not in page and "&lt;b&gt;x" in page and "which is few" in page
     assert "--overwrite" in refusal(*words)
 
-    assert run(*base, "--regression", out / "regression.json", "--no-validate", "--overwrite").exit_code == 0
+    brief = run(*base, "--regression", out / "regression.json", "--no-validate", "--overwrite")
+    assert brief.exit_code == 0 and "Note:" not in brief.stderr and "Likely means" not in brief.stdout
     assert not (out / "validation.csv").exists()
 
 
