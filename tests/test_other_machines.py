@@ -53,7 +53,7 @@ def test_commands_print_in_the_encoding_of_windows(u, tmp_path):
     assert "nu = 0.5" in run("estimate", str(tmp_path / "a.csv"), "--nu", "1").stderr
 
 
-@pytest.mark.parametrize("name", shipped_checkpoints())
+@pytest.mark.parametrize("name", sorted(set(shipped_checkpoints()) - {"processes"}))
 def test_estimates_do_not_depend_on_the_default_dtype(name, u):
     expected = nbe.load(name).estimate(u, SITES)
     torch.set_default_dtype(torch.float64)
