@@ -224,7 +224,7 @@ def test_the_command(run, refusal, saved, tmp_path, weather, stored):
 
     result = run(*words, "--set", "wind=0", "--verbose")
     assert result.exit_code == 0 and "below the dew point at 1 point" in " ".join(result.stderr.split())
-    assert "Heat index, hottest point: =1+1" in result.stdout
+    assert "Heat index, coolest point: =1+1" in result.stdout
     assert pd.read_csv(out / "risk.csv")["site"].tolist() == ["'=1+1", "<b>x</b>"]
     features = json.loads((out / "vulnerability.geojson").read_text())["features"]
     assert [one["properties"]["status"] for one in features] == ["flagged", "outside polygons"]
