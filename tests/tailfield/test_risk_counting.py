@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import genextreme
+from scipy.stats import genextreme, spearmanr
 
 import lrsm
 import tailfield
 from tailfield.data.projection import Projection
 from tailfield.example.small import small_analysis
-from tailfield.risk.areas import area_warnings
+from tailfield.risk.areas import area_warnings, thiessen_areas
+from tailfield.risk.outlines import in_polygon
+from tailfield.risk.record import check_record
 from tailfield.risk.region import choose_region
+from tailfield.risk.scene import Scene
 from tailfield.risk.summary import summarise_risk
 
 DEPENDENCE = {"alpha": 0.4, "rho": 30.0, "nugget": 0.1}
@@ -207,3 +210,58 @@ def test_the_report_and_the_command_give_the_same_figures():
     assert "no clear change" in summary.findings()[1].lead
     compared = tailfield.regional_risk(flat, threshold=37, compare=1981, draws=40)
     assert "not clearly more or less likely" in repr(compared)
+
+
+def test_two_sites_keep_their_dependence_in_an_event_set(known, years):
+    summer = replace(known, maxima=replace(known.maxima, season="JJA"))
+    events = tailfield.event_set(summer, 4000, site=["s00", "s01"], draws=2).to_xarray()
+    assert events.attrs["season"] == "JJA"
+    assert spearmanr(events["value"]).statistic == pytest.approx(spearmanr(years[:, :2]).statistic, abs=0.04)
+
+
+def test_a_year_that_was_left_out_as_a_fault_is_not_in_the_fit(known):
+    faulty = replace(known, gev=replace(known.gev, excluded=np.arange(40 * 36).reshape(40, 36) == 19 * 36))
+    observed = [
+        tailfield.regional_risk(faulty, site=site, year=2000, draws=2).to_dict()["observed"]
+        for site in ("s00", "s01")
+    ]
+    assert [one["in_fit"] for one in observed] == [False, True]
+
+
+def test_a_fixed_value_is_compared_with_the_measurements_as_they_are(known):
+    noisy = with_year(
+        replace(known, gev=replace(known.gev, error_sd=1.5)), np.where(np.arange(36) < 9, 37.1, 36.9)
+    )
+    assert tailfield.regional_risk(noisy, year=2000, threshold=37, draws=2).share == pytest.approx(0.25)
+
+
+def test_a_wide_posterior_warns_of_its_simulation_error():
+    risk = tailfield.regional_risk(small_analysis(), site="s14", threshold=40, draws=20)
+    assert risk.simulation_error > 0.1 and [warning.code for warning in risk.warnings] == [
+        "risk_simulation_error"
+    ]
+
+
+def test_the_records_band_is_that_of_simulated_records(known, years):
+    check = check_record(Scene(known, choose_region(known), None, 4, 0), 10)
+    ranked = np.sort((years > 0.9).mean(axis=1).reshape(-1, 40), axis=1)
+    np.testing.assert_allclose(check.table["median"], np.median(ranked, axis=0), atol=0.06)
+    np.testing.assert_allclose(check.table["share"], np.sort((known.uniform > 0.9).mean(axis=1)))
+    moved = replace(check, table=check.table.assign(share=np.r_[-1, check.table["median"][1:-1], 2]))
+    assert moved.outside.index.tolist() == [0, 39]
+
+
+def test_points_at_one_position_share_their_cell():
+    km = np.random.default_rng(0).random((20, 2))
+    alone, shared = thiessen_areas(km), thiessen_areas(np.vstack([km, km[:1]]))
+    np.testing.assert_allclose(shared[[0, 20, 1]], [alone[0] / 2, alone[0] / 2, alone[1]])
+
+
+def test_a_polygon_may_reach_west_past_the_date_line():
+    shapely = pytest.importorskip("shapely")
+    places = np.array([[175.0, 0], [-175, 0], [160, 0]])
+    assert in_polygon(places, shapely.box(-190, -1, -170, 1), Projection.centred_on(places)).tolist() == [
+        True,
+        True,
+        False,
+    ]

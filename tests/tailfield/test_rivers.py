@@ -80,7 +80,11 @@ def test_a_dry_year_passes_a_level_of_0(flows, dry):
 
 def test_no_flow_is_predicted_below_0(dry):
     rows = tailfield.predict(dry, at=pd.DataFrame({"x": [10], "y": [10]}), thresholds=[-0.1, 0], draws=100)
-    assert not rows["prob_below_-0.1"].any() and rows["prob_below_0"].mean() == pytest.approx(0.25, abs=0.07)
+    assert (
+        (rows["lower"] >= 0).all()
+        and not rows["prob_below_-0.1"].any()
+        and rows["prob_below_0"].mean() == pytest.approx(0.25, abs=0.07)
+    )
 
 
 def test_stored_minima_read_back_as_minima(dry):
