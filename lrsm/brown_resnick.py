@@ -30,11 +30,19 @@ def simulate_brown_resnick(
 ) -> Array:
     """Draw (n_times, n) Brown–Resnick fields on the uniform scale, exactly.
 
-    The semivariogram is γ(h) = (h/ρ)^ν with 0 < ν ≤ 2, so the extremal coefficient is θ(h) = 2 Φ(√(γ/2)).
-    `inverted` returns 1 − U, which is asymptotically independent with η = 1/θ.
+    The semivariogram is γ(h) = (h/ρ)^ν, so the extremal coefficient is θ(h) = 2 Φ(√(γ/2)).
 
-    >>> simulate_brown_resnick([[0, 0], [0.1, 0], [0, 0.2]], 5, rho=0.25, nu=0.5, seed=0).shape
-    (5, 3)
+    Args:
+        sites: Planar coordinates (n, 2), of at most 10,000 sites.
+        n_times: The number of independent replicates.
+        rho: The range ρ, in the sites' unit.
+        nu: The power ν of the semivariogram, above 0 and at most 2.
+        inverted: Whether to return 1 − U, which is asymptotically independent with η = 1/θ.
+        seed: An integer or a NumPy Generator. None gives new fields each time.
+
+    Examples:
+        >>> simulate_brown_resnick([[0, 0], [0.1, 0], [0, 0.2]], 5, rho=0.25, nu=0.5, seed=0).shape
+        (5, 3)
     """
     points = as_sites(sites)
     require_count("n_times", n_times)
@@ -68,7 +76,8 @@ def _increment_factor(gamma: Array) -> Array:
 @compiled()
 def _neighborhood(gamma: Array, site: int, candidates: Indices) -> tuple[Indices, Array]:
     """The neighbours that are not redundant, and the Cholesky factor of W − W(site) at them."""
-    near, factor = np.empty_like(candidates), np.zeros((len(candidates), len(candidates)))
+    near = np.empty_like(candidates)
+    factor = np.zeros((len(candidates), len(candidates)))
     size = 0
     for other in candidates[candidates >= 0]:
         variance = 2 * gamma[site, other]
@@ -79,13 +88,16 @@ def _neighborhood(gamma: Array, site: int, candidates: Indices) -> tuple[Indices
             factor[size, j] = covariance / factor[j, j]
             variance -= factor[size, j] ** 2
         if variance > _REDUNDANT * 2 * gamma[site, other]:
-            near[size], factor[size, size] = other, np.sqrt(variance)
+            near[size] = other
+            factor[size, size] = np.sqrt(variance)
             size += 1
     return near[:size], factor
 
 
 @compiled(fastmath={"contract"})
-def _complete(storm: Array, gamma: Array, site: int, near: Indices, factor: Array, normals: Array) -> None:
+def _complete_storm(
+    storm: Array, gamma: Array, site: int, near: Indices, factor: Array, normals: Array
+) -> None:
     """Turn a free Gaussian field into the log storm that is 0 at `site` and has `normals` at `near`.
 
     This is conditioning by kriging: add the kriged difference between the wanted and the free increments.
@@ -106,7 +118,8 @@ def _complete(storm: Array, gamma: Array, site: int, near: Indices, factor: Arra
     for s in range(len(storm)):
         storm[s] += slope * gamma[site, s]
     for j in range(len(near)):
-        weight, row = weights[j], gamma[near[j]]
+        weight = weights[j]
+        row = gamma[near[j]]
         for s in range(len(storm)):
             storm[s] -= weight * row[s]
     storm -= storm[site]
@@ -116,13 +129,17 @@ def _complete(storm: Array, gamma: Array, site: int, near: Indices, factor: Arra
 def _extremal_functions(
     gamma: Array, field_factor: Array, earlier: Indices, n_times: int, rng: np.random.Generator
 ) -> Array:
+    """Gumbel fields (n_times, n), for sites in the order of `gamma`, whose neighbours are `earlier`."""
     n = len(gamma)
-    maxima, normals = np.full((n_times, n), -np.inf), np.empty(earlier.shape[1])
-    batch, unused = np.empty((0, n)), 0
+    maxima = np.full((n_times, n), -np.inf)
+    normals = np.empty(earlier.shape[1])
+    batch = np.empty((0, n))
+    unused = 0
     for site in range(n):
         near, factor = _neighborhood(gamma, site, earlier[site])
         for t in range(n_times):
-            field, arrival = maxima[t], 0.0
+            field = maxima[t]
+            arrival = 0.0
             while True:
                 arrival += rng.standard_exponential()
                 height = -np.log(arrival)
@@ -144,7 +161,7 @@ def _extremal_functions(
                     batch = rng.standard_normal((unused, len(field_factor))) @ field_factor
                 unused -= 1
                 storm = batch[unused]
-                _complete(storm, gamma, site, near, factor, normals)
+                _complete_storm(storm, gamma, site, near, factor, normals)
                 for s in range(site):
                     clashes += height + storm[s] >= field[s]
                 if not clashes:

@@ -26,13 +26,17 @@ __all__ = ["cdf", "density", "quantile", "survival"]
 _ALPHA_GRID = Grid(0.0, 1.0, 1 / 160)
 _LOG_X_GRID = Grid(-30.0, 80.0, 0.25)
 _LOGIT_GRID = Grid(-28.0, 38.0, 0.25)
+# Far enough beyond the grid of log x that the Lévy scale's remaining tail is negligible there.
+_HIGHEST_LOG_R = 210.0
+_NEWTON_STEPS = 4
 
 
 @cache
 def _tables() -> Tensor:
     """Rows over α of logit F and its log slope; then of the inverse and its log slope. Zero-padded."""
-    log_r, weights = levy.quadrature(highest=210.0)
-    knots, logits = _LOG_X_GRID.knots(), _LOGIT_GRID.knots()
+    log_r, weights = levy.quadrature(highest=_HIGHEST_LOG_R)
+    knots = _LOG_X_GRID.knots()
+    logits = _LOGIT_GRID.knots()
     alphas = _ALPHA_GRID.knots()
     tables = torch.zeros(4, len(alphas), len(knots), dtype=torch.float64)
     inverse = logits.clone()
@@ -40,13 +44,17 @@ def _tables() -> Tensor:
         odds = torch.outer(torch.exp(-knots), torch.exp(alpha * log_r))
         below = (odds + 1).reciprocal_()
         above = odds.mul_(below)
-        lower, upper, density = below @ weights, above @ weights, below.mul_(above) @ weights
+        lower = below @ weights
+        upper = above @ weights
+        density = below.mul_(above) @ weights
         forward = Curve(_LOG_X_GRID, (lower / upper).log())
         log_slope = Curve(_LOG_X_GRID, (density / (lower * upper)).log())
-        for _ in range(4):  # Newton's method, from the last row's answer.
+        for _ in range(_NEWTON_STEPS):  # Newton's method, from the last row's answer.
             inverse = inverse - (forward(inverse) - logits) / log_slope(inverse).exp()
-        tables[0, row], tables[1, row] = forward.values, log_slope.values
-        tables[2, row, : len(logits)], tables[3, row, : len(logits)] = inverse, -log_slope(inverse)
+        tables[0, row] = forward.values
+        tables[1, row] = log_slope.values
+        tables[2, row, : len(logits)] = inverse
+        tables[3, row, : len(logits)] = -log_slope(inverse)
     return tables
 
 
@@ -113,36 +121,51 @@ def _broadcast(curve: str, argument: Tensor, alpha: Any) -> Tensor:
     return result
 
 
-def _log(x: Any) -> Tensor:
+def _finite_log(x: Any) -> Tensor:
     limits = torch.finfo(torch.float64)
     return torch.as_tensor(x, dtype=torch.float64).clamp(limits.tiny, limits.max).log()
 
 
 def cdf(x: Any, alpha: Any) -> Tensor:
-    """Pr(X ≤ x). `x` and `alpha` are numbers or arrays, and broadcast.
+    """The distribution function, Pr(X ≤ x).
 
-    >>> cdf([1.0, 3.0], alpha=0).numpy().round(6).tolist()
-    [0.5, 0.75]
+    Args:
+        x: A number or an array.
+        alpha: α, from 0 to 1, as a number or an array that broadcasts with `x`.
+
+    Examples:
+        >>> cdf([1.0, 3.0], alpha=0).numpy().round(6).tolist()
+        [0.5, 0.75]
     """
-    return torch.sigmoid(_broadcast("to_logit", _log(x), alpha))
+    return torch.sigmoid(_broadcast("to_logit", _finite_log(x), alpha))
 
 
 def survival(x: Any, alpha: Any) -> Tensor:
-    """Pr(X > x), accurate far into the tail. `x` and `alpha` broadcast.
+    """The survival function, Pr(X > x), which is accurate far into the tail.
 
-    >>> f"{survival(1e20, alpha=0):.3g}"
-    '1e-20'
+    Args:
+        x: A number or an array.
+        alpha: α, from 0 to 1, as a number or an array that broadcasts with `x`.
+
+    Examples:
+        >>> f"{survival(1e20, alpha=0):.3g}"
+        '1e-20'
     """
-    return torch.sigmoid(-_broadcast("to_logit", _log(x), alpha))
+    return torch.sigmoid(-_broadcast("to_logit", _finite_log(x), alpha))
 
 
 def density(x: Any, alpha: Any) -> Tensor:
-    """The density of X at x. `x` and `alpha` broadcast.
+    """The density of X.
 
-    >>> round(float(density(1.0, alpha=0)), 6)
-    0.25
+    Args:
+        x: A number or an array.
+        alpha: α, from 0 to 1, as a number or an array that broadcasts with `x`.
+
+    Examples:
+        >>> round(float(density(1.0, alpha=0)), 6)
+        0.25
     """
-    log_x = _log(x)
+    log_x = _finite_log(x)
     logit = _broadcast("to_logit", log_x, alpha)
     log_slope = _broadcast("to_logit_log_slope", log_x, alpha)
     positive = torch.as_tensor(x, dtype=torch.float64) >= 0
@@ -150,10 +173,15 @@ def density(x: Any, alpha: Any) -> Tensor:
 
 
 def quantile(u: Any, alpha: Any) -> Tensor:
-    """The x with Pr(X ≤ x) = u, for u in [0, 1]. `u` and `alpha` broadcast.
+    """The quantile function: the x with Pr(X ≤ x) = u.
 
-    >>> round(float(quantile(0.951922, alpha=0.3)), 2)
-    30.0
+    Args:
+        u: Probabilities from 0 to 1, as a number or an array.
+        alpha: α, from 0 to 1, as a number or an array that broadcasts with `u`.
+
+    Examples:
+        >>> round(float(quantile(0.951922, alpha=0.3)), 2)
+        30.0
     """
     levels = torch.as_tensor(u, dtype=torch.float64)
     if ((levels < 0) | (levels > 1)).any():

@@ -29,12 +29,19 @@ TRANSFORMS = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row: `name` is the keyword, `label` what tables show, and `bounds` what the model allows.
+    """The description of one parameter of a model or a kernel.
 
-    `transform` is "identity", "log" or "sqrt". A length is in the sites' unit, and its priors are shares of
-    their extent. An angle has a `period`, and its interval is an arc.
+    Args:
+        name: The parameter's keyword.
+        label: What tables and plots call it.
+        bounds: The lowest and highest values that the model allows.
+        transform: The working scale, on which its posterior is nearly normal: "identity", "log" or "sqrt".
+        is_length: Whether it is a distance. A length is in the sites' unit, and the bounds of its prior
+            are shares of their extent.
+        period: The period of an angle, whose interval is then an arc.
 
-    >>> Parameter("power", "p", (0, 2)).check(1.5)
+    Examples:
+        >>> Parameter("power", "p", (0, 2)).check(1.5)
     """
 
     name: str
@@ -50,25 +57,41 @@ class Parameter:
 
     @property
     def working(self) -> Transform:
+        """The transform to the working scale and back."""
         return TRANSFORMS[self.transform]
 
     def unit(self, extent: float) -> float:
-        """What a prior's bound is multiplied by, for sites of this extent."""
+        """The factor that takes a bound of the prior into the sites' unit. It is 1 unless this is a length.
+
+        Args:
+            extent: The longer side of the sites' bounding box.
+        """
         return extent if self.is_length else 1.0
 
     def unwrapped(self, values: Array) -> Array:
-        """Draws (k,) in an order that has quantiles. Angles are cut opposite their mean, so an arc may pass
-        0 or the period; their median lies between the two.
+        """Put draws of an angle on a line, so that they have quantiles. Other draws are left as they are.
+
+        The circle is cut opposite the draws' mean. An arc may then pass 0 or the period, but the median
+        lies between the two.
+
+        Args:
+            values: Draws (k,) of this parameter.
         """
         if self.period is None:
             return values
-        turns = 2 * np.pi / self.period
-        cut = math.atan2(np.sin(turns * values).sum(), np.cos(turns * values).sum()) / turns - self.period / 2
+        to_radians = 2 * np.pi / self.period
+        radians = to_radians * values
+        circular_mean = math.atan2(np.sin(radians).sum(), np.cos(radians).sum()) / to_radians
+        cut = circular_mean - self.period / 2
         around = (values - cut) % self.period + cut
         return around - np.median(around) // self.period * self.period
 
     def check(self, value: Any) -> None:
-        """Refuse a value outside the bounds. On a log scale, 0 is outside too."""
+        """Refuse a value outside the bounds. On a log scale, 0 is outside too.
+
+        Args:
+            value: The number to check.
+        """
         low, high = self.bounds
         if self.transform == "log" and self.bounds == (0, math.inf):
             if not 0 < value < math.inf:

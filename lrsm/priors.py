@@ -12,15 +12,19 @@ _HIGHEST_BOUND = 1e6
 
 @dataclass(frozen=True)
 class Priors:
-    """Bounds of the independent priors. Those of `rho` are shares of the sites' extent.
+    """The bounds (low, high) of independent uniform priors.
 
-    The extent is the longer side of the sites' bounding box. α and ρ are uniform.
+    Args:
+        alpha: The bounds of α, within 0 and 1.
+        rho: The bounds of ρ, as shares of the extent, which is the longer side of the sites' bounding box.
+        nugget: The bounds of the nugget, within 0 and 1.
 
-    >>> Priors(rho=(0, 1))
-    Priors(alpha=(0.0, 1.0), rho=(0.0, 1.0), nugget=(0.0, 0.8))
+    Examples:
+        >>> Priors(rho=(0, 1))
+        Priors(alpha=(0.0, 1.0), rho=(0.0, 1.0), nugget=(0.0, 0.8))
 
-    >>> Priors(alpha=(0.2, 0.8)).bounds
-    {'alpha': (0.2, 0.8), 'rho': (0.0, 0.5), 'nugget': (0.0, 0.8)}
+        >>> Priors(alpha=(0.2, 0.8)).bounds
+        {'alpha': (0.2, 0.8), 'rho': (0.0, 0.5), 'nugget': (0.0, 0.8)}
     """
 
     alpha: tuple[float, float] = (0.0, 1.0)
@@ -40,7 +44,11 @@ class Priors:
 
     @classmethod
     def of(cls, given: "Priors | Mapping[str, tuple[float, float]] | None") -> "Priors":
-        """From a dict of some of the bounds, or None for the usual ones."""
+        """Make priors from whatever a `priors` keyword accepts.
+
+        Args:
+            given: A `Priors`, a dict of some of the bounds, or None for the usual ones.
+        """
         if isinstance(given, Priors):
             return given
         names = [item.name for item in fields(cls)]
@@ -50,10 +58,16 @@ class Priors:
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
+        """The bounds of each parameter, by name."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def edge_warnings(self, intervals: dict[str, tuple[float, float, float]], extent: float) -> list[str]:
-        """A notice for each estimate (lower, median, upper) that these priors hold back."""
+        """Give a notice for each estimate that presses on a bound of these priors.
+
+        Args:
+            intervals: Each parameter's (lower, median, upper), with lengths in the sites' unit.
+            extent: The longer side of the sites' bounding box.
+        """
         natural = {
             name: (low * PARAMETERS[name].unit(extent), high * PARAMETERS[name].unit(extent))
             for name, (low, high) in self.bounds.items()
@@ -69,8 +83,10 @@ def edge_warnings(
     A bound of 0 is the end of the model itself, and holds nothing back.
     """
     warnings: list[str] = []
-    for name in (name for name in intervals if name in bounds):
-        (lower, median, upper), (low, high) = intervals[name], bounds[name]
+    for name, (lower, median, upper) in intervals.items():
+        if name not in bounds:
+            continue
+        low, high = bounds[name]
         # A posterior that piles up at a bound has its median within a third of its width from it.
         reach = min((upper - lower) / 3, (high - low) / 6)
         for side, bound in (("lower", low), ("upper", high)):

@@ -8,14 +8,18 @@ from lrsm.support.arrays import Array, Seed, as_array
 from lrsm.support.compiling import compiled
 from lrsm.support.errors import InputError
 
+# For longer records, sorting is quicker than comparing all pairs of years.
+_MOST_YEARS_BY_PAIRS = 300
+
 
 @compiled()
-def _count(values: Array) -> tuple[Array, Array]:
+def _count_by_pairs(values: Array) -> tuple[Array, Array]:
     """How many of its site's values lie below each value, and how many equal it. NaN counts as neither.
 
-    Comparing all pairs of years vectorises over sites, and beats sorting at any realistic T.
+    Comparing all pairs of years vectorises over sites, and beats sorting for short records.
     """
-    below, equal = np.zeros(values.shape), np.zeros(values.shape)
+    below = np.zeros(values.shape)
+    equal = np.zeros(values.shape)
     for t in range(len(values)):
         for other in range(len(values)):
             for site in range(values.shape[1]):
@@ -24,9 +28,10 @@ def _count(values: Array) -> tuple[Array, Array]:
     return below, equal
 
 
-def _sorted_count(values: Array) -> tuple[Array, Array]:
+def _count_by_sorting(values: Array) -> tuple[Array, Array]:
     """The same counts by sorting, for long records."""
-    below, equal = np.zeros(values.shape), np.zeros(values.shape)
+    below = np.zeros(values.shape)
+    equal = np.zeros(values.shape)
     for site, column in enumerate(values.T):
         seen = ~np.isnan(column)
         ordered = np.sort(column[seen])
@@ -39,7 +44,7 @@ def _counts(values: Any) -> tuple[Array, Array]:
     fields = as_array(values, "the data")
     if fields.ndim != 2:
         raise InputError(f"the data must have shape (T, n); got {fields.shape}")
-    return (_count if len(fields) <= 300 else _sorted_count)(fields)
+    return (_count_by_pairs if len(fields) <= _MOST_YEARS_BY_PAIRS else _count_by_sorting)(fields)
 
 
 def _tie_breakers(midranks: Array, seed: Seed) -> Array:
@@ -74,19 +79,28 @@ def rank_with_tie_widths(values: Any, seed: Seed) -> tuple[Array, float, Array]:
 
 
 def rank_transform(values: Any, *, seed: Seed = 0) -> Array:
-    """rank / (count + 1) within each site's observed values (T, n). Ties are broken at random.
+    """Put each site's values on the uniform scale, as rank / (count + 1). Ties are broken at random.
 
-    >>> rank_transform([[31.0], [35.5], [33.0]]).ravel().tolist()
-    [0.25, 0.75, 0.5]
+    Args:
+        values: Fields (T, n). A NaN is a missing value, which stays NaN and is not counted.
+        seed: Seeds the breaking of ties.
+
+    Examples:
+        >>> rank_transform([[31.0], [35.5], [33.0]]).ravel().tolist()
+        [0.25, 0.75, 0.5]
     """
     return rank_with_ties(values, seed)[0]
 
 
 def tied_share(values: Any) -> float:
-    """The share of the observed values (T, n) that equal another at their site.
+    """The share of the observed values that equal another at their site.
 
-    >>> tied_share([[31.0], [31.0], [33.0], [35.0]])
-    0.5
+    Args:
+        values: Fields (T, n), with NaN for a missing value.
+
+    Examples:
+        >>> tied_share([[31.0], [31.0], [33.0], [35.0]])
+        0.5
     """
     equal = _counts(values)[1]
     return float((equal > 1).sum() / max((equal > 0).sum(), 1))

@@ -27,6 +27,7 @@ def mix(z: Array, alpha: float, nugget: float, rng: np.random.Generator) -> tupl
 
 
 def _log_x(z: Array, shifts: Array, nugget: float, rng: np.random.Generator) -> Array:
+    """log X (T, n), from fields z that have no nugget yet, and the shifts α log R (T,)."""
     if nugget:
         z = np.sqrt(1 - nugget) * z + np.sqrt(nugget) * rng.standard_normal(z.shape)
     return shifts[:, None] + to_logistic.at(z)
@@ -54,14 +55,27 @@ def simulate(
     kernel: Kernel | None = None,
     **general: float,
 ) -> Array:
-    """Draw (n_times, n) uniform fields at sites (n, 2): U = F_X(X), log X = α log R + logit Φ(Z).
+    """Draw (n_times, n) fields from the Lévy random scale mixture, on the uniform scale.
 
-    Z has correlation (1 − nugget) Matérn(ρ, ν) + nugget I, or that of `kernel`. The `general` keywords are
-    those of `TwoScale`; beside `fine_range`, `rho` is ignored. Z is exact up to 2,000 sites, and by Vecchia's
-    approximation with 40 neighbours beyond; `exact` overrides the choice.
+    The fields are U = F_X(X), with log X = α log R + logit Φ(Z). R is a Lévy variable, and Z is a Gaussian
+    field with correlation (1 − nugget) Matérn(ρ, ν) + nugget I, or that of `kernel`.
 
-    >>> simulate([[0, 0], [0.1, 0], [0, 0.2]], 5, alpha=0.3, rho=0.05, seed=0).shape
-    (5, 3)
+    Args:
+        sites: Planar coordinates (n, 2), in any unit.
+        n_times: The number of independent replicates.
+        alpha: α, from 0 to 1. Above 1/2, the extremes are asymptotically dependent.
+        rho: The Matérn range, in the sites' unit. It is ignored if `fine_range` is given.
+        nu: The Matérn smoothness.
+        nugget: The share of Z's variance that is white noise.
+        seed: An integer or a NumPy Generator. None gives new fields each time.
+        exact: Whether to draw Z exactly, and not by Vecchia's approximation with 40 neighbours. By
+            default, it is exact up to 2,000 sites.
+        kernel: A `Kernel` to use in place of `rho`, `nu`, `nugget` and the general parameters.
+        **general: The parameters of `TwoScale`, such as `fine_range`. Giving any selects that kernel.
+
+    Examples:
+        >>> simulate([[0, 0], [0.1, 0], [0, 0.2]], 5, alpha=0.3, rho=0.05, seed=0).shape
+        (5, 3)
     """
     points = as_sites(sites)
     require_count("n_times", n_times)
@@ -71,9 +85,12 @@ def simulate(
         raise InputError(f"exact simulation is limited to {_EXACT_LIMIT:,} sites; pass `exact=False`")
     rng = np.random.default_rng(seed)
     field = GaussianField(points, exact=len(points) <= EXACT_UP_TO if exact is None else exact)
-    u, log_r, margin = field.sampler(kernel)(n_times, rng), levy.draw(n_times, rng), Margin(alpha)
+    u = field.sampler(kernel)(n_times, rng)
+    log_r = levy.draw(n_times, rng)
+    margin = Margin(alpha)
     # In place, a few replicates at a time: whole copies would miss the cache, and quadruple the memory.
     step = max(1, _CELLS_AT_ONCE // len(points))
-    for rows in (slice(first, first + step) for first in range(0, n_times, step)):
+    for first in range(0, n_times, step):
+        rows = slice(first, first + step)
         u[rows] = _uniform(_log_x(u[rows], alpha * log_r[rows], kernel.nugget, rng), margin)
     return u

@@ -16,14 +16,16 @@ def normal_scores(u: Array) -> Array:
 
 def detrended(u: Array, covariate: Array, seed: Seed = 0) -> Array:
     """Ranks (T, n) again, of the normal scores of ranks `u` less each site's line in `covariate` (T,)."""
-    scores, seen = normal_scores(u), (~np.isnan(u)).astype(float)
-    c = (covariate - covariate.mean()) / covariate.std()
+    scores = normal_scores(u)
+    seen = (~np.isnan(u)).astype(float)
+    standardised = (covariate - covariate.mean()) / covariate.std()
     # Not by matrix products: NumPy's threads would spin on, and starve torch's.
-    count, total = seen.sum(axis=0), np.einsum("t,ts->s", c, seen)
+    count = seen.sum(axis=0)
+    total = np.einsum("t,ts->s", standardised, seen)
     mean = total / np.maximum(count, 1)
-    squares = np.einsum("t,ts->s", c**2, seen) - mean * total
+    squares = np.einsum("t,ts->s", standardised**2, seen) - mean * total
     # Normal scores of ranks sum to 0 at each site, so the covariate needs no centring there.
-    products = np.einsum("t,ts->s", c, np.where(seen, scores, 0.0))
-    sloped = (count >= _FEWEST_YEARS) & (squares > 1e-9)
-    slope = np.divide(products, squares, out=np.zeros_like(products), where=sloped)
-    return rank_with_ties(scores - np.outer(c, slope), seed)[0]
+    products = np.einsum("t,ts->s", standardised, np.where(seen, scores, 0.0))
+    has_slope = (count >= _FEWEST_YEARS) & (squares > 1e-9)
+    slope = np.divide(products, squares, out=np.zeros_like(products), where=has_slope)
+    return rank_with_ties(scores - np.outer(standardised, slope), seed)[0]

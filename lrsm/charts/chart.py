@@ -19,7 +19,9 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = PALETTE = (
     "#E69F00",
     "#56B4E9",
 )
-INK, GREY, WHITE = "#1C2128", "#7D8590", "#FFFFFF"
+INK = "#1C2128"
+GREY = "#7D8590"
+WHITE = "#FFFFFF"
 
 Dash: TypeAlias = Literal["solid", "dash", "dashdot", "longdash", "dot"]
 

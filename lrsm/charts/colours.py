@@ -10,7 +10,8 @@ from lrsm.support.arrays import Array
 MISSING = "#B8BCC2"
 _LOG_FROM_RATIO = 20
 # With many sites, the outermost 1% at each end take the end's colour, so that a few do not flatten the rest.
-_TRIMMED, _TRIMMED_FROM_SITES = 0.01, 200
+_TRIMMED = 0.01
+_TRIMMED_FROM_SITES = 200
 _MOST_TICKS = 6
 
 

@@ -15,7 +15,8 @@ from lrsm.charts.site_map import SiteMap, share_legend
 
 _DASHES: dict[str, Any] = {"solid": "-", "dash": "--", "dashdot": "-.", "longdash": (0, (8, 2)), "dot": ":"}
 _SYMBOLS = {"circle": "o", "circle-open": "o", "triangle-up": "^", "x": "X"}
-_PAGE_INCHES, _PANEL_INCHES = 10.5, 6.5
+_PAGE_INCHES = 10.5
+_PANEL_INCHES = 6.5
 
 
 def plain(text: str) -> str:
@@ -26,7 +27,8 @@ def plain(text: str) -> str:
 def figure_of(panels: Sequence[Chart | SiteMap], columns: int, height_ratio: float = 0.8) -> Figure:
     """The panels in rows. It needs no display. Maps take their region's shape."""
     columns = min(columns, len(panels))
-    rows, width = -(-len(panels) // columns), min(_PAGE_INCHES / columns, _PANEL_INCHES)
+    rows = -(-len(panels) // columns)
+    width = min(_PAGE_INCHES / columns, _PANEL_INCHES)
     maps = [panel for panel in panels if isinstance(panel, SiteMap)]
     height = (width - 0.7) * maps[0].frame.height_ratio + 1.3 if maps else width * height_ratio + 0.3
     figure = Figure(figsize=(width * columns, height * rows + 0.3), layout="constrained")
@@ -50,7 +52,9 @@ def draw_chart(chart: Chart, ax: Axes | None, legend: bool) -> Axes:
 
 
 def draw_map(site_map: SiteMap, ax: Axes | None, legend: bool) -> Axes:
-    ax, frame, layer = _or_new(ax), site_map.frame, site_map.layer
+    ax = _or_new(ax)
+    frame = site_map.frame
+    layer = site_map.layer
     if site_map.colours_sites:
         _colour_sites(ax, site_map)
     for mark in site_map.marks:
@@ -100,7 +104,8 @@ def draw_mark(ax: Axes, mark: Mark) -> None:
 
 
 def _colour_sites(ax: Axes, site_map: SiteMap) -> None:
-    frame, values = site_map.frame, site_map.layer.values
+    frame = site_map.frame
+    values = site_map.layer.values
     paint = site_map.layer.scale.paint(values)
     if frame.grid:
         x, y = frame.grid

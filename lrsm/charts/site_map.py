@@ -13,7 +13,12 @@ from lrsm.support.arrays import Array, Indices
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FLATTEST, _STEEPEST = 0.45, 1.2
+# The limits of a map's height over its width.
+_FLATTEST = 0.45
+_STEEPEST = 1.2
+# The margin around the sites, as a share of their extent.
+_GRID_MARGIN = 0.06
+_SCATTER_MARGIN = 0.18
 _LEAST_FILLED = 0.3  # Sites that fill less of a lattice are stations with rounded positions.
 
 
@@ -42,13 +47,18 @@ class Frame:
     """The view that all maps of some sites share. One unit of y is `aspect` times as long as one of x."""
 
     def __init__(self, points: Array, aspect: float = 1.0, names: Sequence[str] = ()) -> None:
-        self.points, self.aspect, self.names, self.grid = points, aspect, names, _grid(points)
+        self.points = points
+        self.aspect = aspect
+        self.names = names
+        self.grid = _grid(points)
         low, high = points.min(axis=0), points.max(axis=0)
         size = (high - low) * [1, aspect]
         cell = max(axis.edges[1] - axis.edges[0] for axis in self.grid) if self.grid else 0
-        size = size + ((0.06 if self.grid else 0.18) * size.max() + cell * aspect or 1)
+        margin = _GRID_MARGIN if self.grid else _SCATTER_MARGIN
+        size = size + (margin * size.max() + cell * aspect or 1)
         size = np.maximum(size, [size[1] / _STEEPEST, size[0] * _FLATTEST])
-        self.height_ratio, half = float(size[1] / size[0]), size / [2, 2 * aspect]
+        self.height_ratio = float(size[1] / size[0])
+        half = size / [2, 2 * aspect]
         #: (2, 2): the ends of x, and those of y.
         self.limits = np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half])
 

@@ -10,6 +10,9 @@ from lrsm.gaussian.sites import distances, extent
 from lrsm.support.arrays import Array
 
 _EXACT_UP_TO = 2000
+_FEWEST_LANDMARKS = 1000
+_LANDMARKS_PER_VECTOR = 3
+_JITTER = 1e-10
 _SITES_PER_PASS = 2000
 
 
@@ -20,11 +23,13 @@ class Basis:
     """
 
     def __init__(self, sites: Array, rank: int) -> None:
-        count = len(sites) if len(sites) <= _EXACT_UP_TO else max(1000, 3 * rank)
-        self._landmarks, self._rho = sites[maxmin_order(sites)[:count]], extent(sites) / 2
-        factor = torch.linalg.cholesky(
-            Matern(rho=self._rho, nugget=1e-10).covariance(distances(self._landmarks, self._landmarks))
-        )
+        count = len(sites)
+        if count > _EXACT_UP_TO:
+            count = max(_FEWEST_LANDMARKS, _LANDMARKS_PER_VECTOR * rank)
+        self._landmarks = sites[maxmin_order(sites)[:count]]
+        self._rho = extent(sites) / 2
+        kernel = Matern(rho=self._rho, nugget=_JITTER)
+        factor = torch.linalg.cholesky(kernel.covariance(distances(self._landmarks, self._landmarks)))
         self._loadings = torch.linalg.solve_triangular(
             factor.T, torch.eye(len(factor), dtype=torch.float64), upper=True
         )
@@ -35,6 +40,7 @@ class Basis:
         return correlation(distances(sites, self._landmarks) / self._rho, 0.5) @ self._loadings
 
     def __call__(self, sites: Array) -> Tensor:
+        """The basis functions (n, rank) at any sites."""
         rows = torch.cat([self._features(part) for part in _in_passes(sites)])
         return rows / rows.norm(dim=1, keepdim=True)
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from lrsm.gaussian.graph import maxmin_order, nearest_predecessors
 from lrsm.gaussian.kernel import Kernel
 from lrsm.gaussian.vecchia import Conditionals
 from lrsm.support.arrays import Array, Indices
@@ -21,6 +20,8 @@ Singles: TypeAlias = NDArray[np.float32]
 NEIGHBOURS = 20
 _JITTER = 1e-6  # Points may share a position.
 _TABLE_SIZE = 2**20
+# Flushing smaller values to 0 keeps the products clear of slow subnormal numbers.
+_NEGLIGIBLE = np.float32(1e-12)
 
 
 class Factor(NamedTuple):
@@ -35,16 +36,17 @@ class Factor(NamedTuple):
     def colour(self, smooth: Singles, white: Singles) -> Singles:
         """Fields from two arrays (n, k) of independent standard normal values."""
         field = np.empty_like(smooth)
-        _forward(field, self.order, self.neighbours, self.weights, self.sd, smooth)
+        _multiply_by_factor(field, self.order, self.neighbours, self.weights, self.sd, smooth)
         if self.nugget:
             field += np.float32(np.sqrt(self.nugget)) * white
         return field
 
     def covariance_times(self, vectors: Singles) -> Singles:
         """Σ v, for columns v (n, k)."""
-        pulled, product = vectors.copy(), np.empty_like(vectors)
-        _backward(pulled, self.order, self.neighbours, self.weights, self.sd)
-        _forward(product, self.order, self.neighbours, self.weights, self.sd, pulled)
+        by_transpose = vectors.copy()
+        product = np.empty_like(vectors)
+        _multiply_by_transpose(by_transpose, self.order, self.neighbours, self.weights, self.sd)
+        _multiply_by_factor(product, self.order, self.neighbours, self.weights, self.sd, by_transpose)
         return product + np.float32(self.nugget) * vectors
 
 
@@ -52,14 +54,12 @@ class Graph:
     """The points' max-min order and neighbours, which every kernel shares."""
 
     def __init__(self, km: Array) -> None:
-        order = maxmin_order(km)
-        earlier = nearest_predecessors(km[order], max(1, min(NEIGHBOURS, len(km) - 1)))
-        self._conditionals = Conditionals(km, order, np.where(earlier < 0, -1, order[earlier]))
+        self._conditionals = Conditionals.in_maxmin_order(km, max(1, min(NEIGHBOURS, len(km) - 1)))
 
     def moved(self, km: Array) -> "Graph":
         """The same order and neighbours, for points that have moved a little."""
         moved = copy.copy(self)
-        moved._conditionals = Conditionals(km, self._conditionals.targets, self._conditionals.neighbors)
+        moved._conditionals = self._conditionals.moved(km)
         return moved
 
     def factor(self, kernel: Kernel) -> Factor:
@@ -68,7 +68,8 @@ class Graph:
         if np.isnan(sd).any():
             raise InputError(f"the covariance of {kernel} is singular on these points")
         sd *= np.sqrt(1 - kernel.nugget)
-        order, neighbours = self._conditionals.targets, self._conditionals.neighbors
+        order = self._conditionals.targets
+        neighbours = self._conditionals.neighbors
         return Factor(order, neighbours, weights.astype(np.float32), sd.astype(np.float32), kernel.nugget)
 
 
@@ -90,17 +91,19 @@ def _shuffled_quantiles() -> Singles:
 
 
 @compiled(fastmath={"contract"})
-def _forward(
+def _multiply_by_factor(
     field: Singles, order: Indices, neighbours: Indices, weights: Singles, sd: Singles, values: Singles
 ) -> None:
     """field = L values."""
     total = np.empty(field.shape[1], np.float32)
     for row in range(len(order)):
-        point, spread = order[row], sd[row]
+        point = order[row]
+        spread = sd[row]
         for t in range(len(total)):
             total[t] = spread * values[point, t]
         for j in range(neighbours.shape[1]):
-            source, weight = neighbours[row, j], weights[row, j]
+            source = neighbours[row, j]
+            weight = weights[row, j]
             if source >= 0:
                 for t in range(len(total)):
                     total[t] += weight * field[source, t]
@@ -109,16 +112,19 @@ def _forward(
 
 
 @compiled(fastmath={"contract"})
-def _backward(field: Singles, order: Indices, neighbours: Indices, weights: Singles, sd: Singles) -> None:
+def _multiply_by_transpose(
+    field: Singles, order: Indices, neighbours: Indices, weights: Singles, sd: Singles
+) -> None:
     """field ← Lᵀ field."""
     total = np.empty(field.shape[1], np.float32)
     for row in range(len(order) - 1, -1, -1):
-        point, spread = order[row], sd[row]
+        point = order[row]
+        spread = sd[row]
         for t in range(len(total)):
-            # Flushing keeps the products clear of slow subnormal numbers.
-            total[t] = field[point, t] if abs(field[point, t]) > np.float32(1e-12) else np.float32(0)
+            total[t] = field[point, t] if abs(field[point, t]) > _NEGLIGIBLE else np.float32(0)
         for j in range(neighbours.shape[1]):
-            source, weight = neighbours[row, j], weights[row, j]
+            source = neighbours[row, j]
+            weight = weights[row, j]
             if source >= 0:
                 for t in range(len(total)):
                     field[source, t] += weight * total[t]

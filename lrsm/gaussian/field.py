@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from lrsm.gaussian.graph import maxmin_order, nearest_predecessors
 from lrsm.gaussian.kernel import Geometry, Kernel
 from lrsm.gaussian.sites import distances
 from lrsm.gaussian.vecchia import Conditionals
@@ -16,6 +15,7 @@ from lrsm.support.errors import InputError
 # Smooth fields at close sites are singular to rounding; the first of these that factorises is added.
 _JITTERS = (0.0, 1e-13, 1e-11, 1e-9)
 
+#: From a number of replicates and a generator to fields (replicates, n).
 Draw = Callable[[int, np.random.Generator], Array]
 
 
@@ -23,13 +23,12 @@ class GaussianField:
     """Unit-variance fields on fixed sites. The neighbour graph is shared by every kernel."""
 
     def __init__(self, sites: Array, *, exact: bool, neighbors: int = 40) -> None:
-        self._n, self._exact = len(sites), exact
+        self._n = len(sites)
+        self._exact = exact
         if exact:
             self._distances = Geometry(distances, sites, sites)
         else:
-            order = maxmin_order(sites)
-            earlier = nearest_predecessors(sites[order], neighbors)
-            self._conditionals = Conditionals(sites, order, np.where(earlier < 0, -1, order[earlier]))
+            self._conditionals = Conditionals.in_maxmin_order(sites, neighbors)
 
     def moved(self, sites: Array) -> "GaussianField":
         """The field on these sites instead, which are near enough to the first to keep their neighbours."""
@@ -37,20 +36,20 @@ class GaussianField:
         if self._exact:
             moved._distances = Geometry(distances, sites, sites)
         else:
-            moved._conditionals = Conditionals(
-                sites, self._conditionals.targets, self._conditionals.neighbors
-            )
+            moved._conditionals = self._conditionals.moved(sites)
         return moved
 
     def sampler(self, kernel: Kernel) -> Draw:
         """Factorise once; the function returned draws (replicates, n) fields, without the kernel's nugget."""
+        make_sampler = self._exact_sampler if self._exact else self._vecchia_sampler
         for jitter in _JITTERS:
-            draw = (self._dense if self._exact else self._sparse)(kernel.at({"nugget": jitter}))
+            draw = make_sampler(kernel.at({"nugget": jitter}))
             if draw is not None:
                 return draw
         raise InputError(f"the covariance of {kernel} is singular on these sites")
 
-    def _dense(self, kernel: Kernel) -> Draw | None:
+    def _exact_sampler(self, kernel: Kernel) -> Draw | None:
+        """None if the covariance is singular."""
         factor, failed = torch.linalg.cholesky_ex(kernel.covariance(self._distances.under(kernel)))
 
         def draw(replicates: int, rng: np.random.Generator) -> Array:
@@ -58,7 +57,8 @@ class GaussianField:
 
         return None if failed else draw
 
-    def _sparse(self, kernel: Kernel) -> Draw | None:
+    def _vecchia_sampler(self, kernel: Kernel) -> Draw | None:
+        """None if any conditional is singular."""
         weights, sd = self._conditionals.solve(kernel)
 
         def draw(replicates: int, rng: np.random.Generator) -> Array:

@@ -25,14 +25,18 @@ class Kernel(ABC):
     A new kernel is a frozen dataclass with a field and a row in `parameters` for each of its own
     parameters, and a `correlation`. An anisotropic one also has a `metric`.
 
-    >>> @dataclass(frozen=True, kw_only=True)
-    ... class Cauchy(Kernel):
-    ...     reach: float
-    ...     parameters = (Parameter("reach", "reach", transform="log", is_length=True),)
-    ...     def correlation(self, distance):
-    ...         return 1 / (1 + (distance / self.reach) ** 2)
-    >>> Cauchy(reach=2.0, nugget=0.2).between([[0.0, 0.0]], [[2.0, 0.0]]).item()
-    0.4
+    Args:
+        nugget: The share of the variance that is white noise, from 0 to 1.
+
+    Examples:
+        >>> @dataclass(frozen=True, kw_only=True)
+        ... class Cauchy(Kernel):
+        ...     reach: float
+        ...     parameters = (Parameter("reach", "reach", transform="log", is_length=True),)
+        ...     def correlation(self, distance):
+        ...         return 1 / (1 + (distance / self.reach) ** 2)
+        >>> Cauchy(reach=2.0, nugget=0.2).between([[0.0, 0.0]], [[2.0, 0.0]]).item()
+        0.4
     """
 
     nugget: float = 0.0
@@ -57,7 +61,11 @@ class Kernel(ABC):
 
     @abstractmethod
     def correlation(self, distance: Tensor) -> Tensor:
-        """The correlation, nugget aside, at distances of any shape. It must be 1 at 0, and vanish at 1e30."""
+        """The correlation, apart from the nugget. It must be 1 at a distance of 0, and vanish at 1e30.
+
+        Args:
+            distance: A tensor of distances, of any shape.
+        """
 
     @property
     def metric(self) -> Array | None:
@@ -65,20 +73,37 @@ class Kernel(ABC):
         return None
 
     def stretch(self, sites: Array) -> Array:
-        """Sites or offsets (..., 2), in coordinates in which the kernel is isotropic."""
+        """Move sites into the coordinates in which the kernel is isotropic.
+
+        Args:
+            sites: Sites or offsets (..., 2).
+        """
         return sites if (metric := self.metric) is None else sites @ metric
 
     def between(self, sites: Array, others: Array) -> Tensor:
-        """Correlations (n, m) between two sets of measurements, which differ even where they share a site."""
+        """Correlations (n, m) between two sets of measurements, which differ even where they share a site.
+
+        Args:
+            sites: The coordinates (n, 2) of the first set.
+            others: The coordinates (m, 2) of the second set.
+        """
         return (1 - self.nugget) * self.correlation(distances(self.stretch(sites), self.stretch(others)))
 
     def covariance(self, among: Tensor) -> Tensor:
-        """The matrices for distances (..., k, k) among stretched sites."""
+        """Covariance matrices (..., k, k), with the nugget on their diagonals.
+
+        Args:
+            among: The distances (..., k, k) among stretched sites.
+        """
         identity = torch.eye(among.shape[-1], dtype=among.dtype, device=among.device)
         return (1 - self.nugget) * self.correlation(among) + self.nugget * identity
 
     def at(self, values: Mapping[str, Any]) -> Self:
-        """This kernel with those of `values` that are its parameters. The rest, such as α, are ignored."""
+        """A copy of this kernel with other values of its parameters.
+
+        Args:
+            values: The new values, by name. Names that are not the kernel's, such as `alpha`, are ignored.
+        """
         return replace(self, **{item.name: values[item.name] for item in fields(self) if item.name in values})
 
     def describe(self) -> dict[str, Any]:
@@ -98,12 +123,14 @@ class Geometry(Generic[Measured]):
     """`measure(*site_sets)` in a kernel's coordinates. It is kept while the metric stays the same."""
 
     def __init__(self, measure: Callable[..., Measured], *site_sets: Array) -> None:
-        self._measure, self._site_sets = measure, site_sets
-        self._kept: tuple[bytes, Measured] | None = None
+        self._measure = measure
+        self._site_sets = site_sets
+        self._cached: tuple[bytes, Measured] | None = None
 
     def under(self, kernel: Kernel) -> Measured:
+        """The measurement in this kernel's coordinates."""
         key = b"" if (metric := kernel.metric) is None else metric.tobytes()
-        kept = self._kept  # Another thread may replace it.
-        if kept is None or kept[0] != key:
-            kept = self._kept = key, self._measure(*map(kernel.stretch, self._site_sets))
-        return kept[1]
+        cached = self._cached  # Another thread may replace it.
+        if cached is None or cached[0] != key:
+            cached = self._cached = key, self._measure(*map(kernel.stretch, self._site_sets))
+        return cached[1]

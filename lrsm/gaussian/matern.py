@@ -18,6 +18,8 @@ from lrsm.support.errors import InputError
 
 # Correlations past this many ranges are under 1e-30; capping keeps products clear of slow subnormals.
 _FARTHEST = 100.0
+# Distances are raised to this many ranges, so that their logs are finite and on the grid.
+_NEAREST = 1e-17
 _LOG_GRID = Grid(-40.0, 4.8, 0.02)
 
 
@@ -44,14 +46,20 @@ def correlation(scaled: Tensor, nu: float) -> Tensor:
         return (1 + h) * torch.exp(-h)
     if nu == 2.5:
         return (1 + h + h * h / 3) * torch.exp(-h)
-    return torch.where(h == 0, 1.0, _tabulated(float(nu))(h.clamp(min=1e-17).log()))
+    return torch.where(h == 0, 1.0, _tabulated(float(nu))(h.clamp(min=_NEAREST).log()))
 
 
 def matern(distance: Any, rho: float | Tensor, nu: float = 0.5) -> Tensor:
-    """2^(1−ν) / Γ(ν) · (h/ρ)^ν K_ν(h/ρ) for any ν > 0, as a float64 tensor shaped like `distance`.
+    """The Matérn correlation 2^(1−ν) / Γ(ν) · (h/ρ)^ν K_ν(h/ρ), as a float64 tensor shaped like `distance`.
 
-    >>> round(float(matern(0.1, rho=0.1, nu=0.5)), 4)
-    0.3679
+    Args:
+        distance: The distances h, as a number or an array.
+        rho: The range ρ, in the unit of the distances.
+        nu: The smoothness ν, which may be any positive number.
+
+    Examples:
+        >>> round(float(matern(0.1, rho=0.1, nu=0.5)), 4)
+        0.3679
     """
     require_parameters(rho=torch.as_tensor(rho, dtype=torch.float64).min().item(), nu=nu)
     h = torch.as_tensor(distance, dtype=torch.float64)
@@ -62,10 +70,16 @@ def matern(distance: Any, rho: float | Tensor, nu: float = 0.5) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class Matern(Kernel):
-    """The paper's kernel: range `rho` in the sites' unit, smoothness `nu`, and an optional `nugget`.
+    """The Matérn kernel, which is the paper's.
 
-    >>> round(Matern(rho=0.1, nugget=0.5).between([[0.0, 0.0]], [[0.1, 0.0]]).item(), 4)
-    0.1839
+    Args:
+        rho: The range, in the sites' unit.
+        nu: The smoothness. At 0.5 the correlation is exp(−distance / rho).
+        nugget: The share of the variance that is white noise, from 0 to 1.
+
+    Examples:
+        >>> round(Matern(rho=0.1, nugget=0.5).between([[0.0, 0.0]], [[0.1, 0.0]]).item(), 4)
+        0.1839
     """
 
     rho: float

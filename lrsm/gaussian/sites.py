@@ -9,6 +9,9 @@ from torch import Tensor
 from lrsm.support.arrays import Array, Indices, Seed, require_count
 from lrsm.support.errors import InputError
 
+# Sites that are closer than this share of the extent count as one position.
+_SAME_POSITION = 1e-10
+
 
 def extent(sites: Array) -> float:
     """The longer side of the sites' bounding box."""
@@ -26,7 +29,7 @@ def require_distinct(sites: Array, advice: str, *, among: Indices | None = None)
     """Without a nugget, two sites at one position make the covariance singular."""
     among = np.arange(len(sites)) if among is None else among
     gaps, nearest = KDTree(sites[among]).query(sites[among], k=2)
-    clashing = np.flatnonzero(gaps[:, 1] <= 1e-10 * extent(sites))
+    clashing = np.flatnonzero(gaps[:, 1] <= _SAME_POSITION * extent(sites))
     if len(clashing):
         first = clashing[0]
         second = nearest[first][nearest[first] != first][0]
@@ -39,8 +42,14 @@ def require_distinct(sites: Array, advice: str, *, among: Indices | None = None)
 def uniform_sites(n: int, *, aspect: float = 1.0, seed: Seed = None) -> Array:
     """Sites (n, 2), scattered uniformly over [0, 1] × [0, aspect].
 
-    >>> uniform_sites(100, aspect=0.5, seed=0).shape
-    (100, 2)
+    Args:
+        n: The number of sites.
+        aspect: The region's height over its width.
+        seed: An integer or a NumPy Generator. None gives new sites each time.
+
+    Examples:
+        >>> uniform_sites(100, aspect=0.5, seed=0).shape
+        (100, 2)
     """
     return np.random.default_rng(seed).random((require_count("n", n), 2)) * [1.0, aspect]
 
@@ -48,10 +57,14 @@ def uniform_sites(n: int, *, aspect: float = 1.0, seed: Seed = None) -> Array:
 def grid_sites(n: int, *, aspect: float = 1.0, cell_aspect: float = 1.0) -> Array:
     """Sites (n, 2): the first n cells, row by row, of a lattice over about [0, 1] × [0, aspect].
 
-    `cell_aspect` is a cell's height over its width.
+    Args:
+        n: The number of sites.
+        aspect: The region's height over its width.
+        cell_aspect: A cell's height over its width.
 
-    >>> grid_sites(4).tolist()
-    [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]
+    Examples:
+        >>> grid_sites(4).tolist()
+        [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]
     """
     columns = max(2, round(np.sqrt(require_count("n", n) * cell_aspect / aspect)))
     row, column = np.divmod(np.arange(n), columns)
@@ -63,11 +76,16 @@ def cluster_sites(
 ) -> Array:
     """Sites (n, 2) from a Matérn cluster process on [0, 1] × [0, aspect], conditioned on having n sites.
 
-    Cluster centres are Poisson with `intensity` per unit area (by default drawn from 10 to 100), and
-    each site is uniform in a disc of `radius` about one of them.
+    Args:
+        n: The number of sites.
+        intensity: The mean number of cluster centres per unit area. By default it is drawn from 10 to 100.
+        radius: The radius of the disc around a centre, in which its sites are uniform.
+        aspect: The region's height over its width.
+        seed: An integer or a NumPy Generator. None gives new sites each time.
 
-    >>> cluster_sites(100, intensity=20, seed=0).shape
-    (100, 2)
+    Examples:
+        >>> cluster_sites(100, intensity=20, seed=0).shape
+        (100, 2)
     """
     require_count("n", n)
     rng = np.random.default_rng(seed)

@@ -1,10 +1,11 @@
-"""Kriging each site from a few neighbours: the building block of Vecchia's approximation."""
+"""Kriging each site from a few neighbours: the building block of the approximation of Vecchia (1988)."""
 
 from functools import partial
 
 import numpy as np
 import torch
 
+from lrsm.gaussian.graph import maxmin_order, predecessors_in_order
 from lrsm.gaussian.kernel import Geometry, Kernel
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
@@ -19,9 +20,20 @@ class Conditionals:
     """The law of each target site given its neighbours (rows of indices, padded with −1)."""
 
     def __init__(self, sites: Array, targets: Indices, neighbors: Indices) -> None:
-        self.targets, self.neighbors = targets, neighbors
+        self.targets = targets
+        self.neighbors = neighbors
         members = np.column_stack([neighbors, targets])
         self._distances = Geometry(partial(_packed_distances, members=members), sites)
+
+    @classmethod
+    def in_maxmin_order(cls, sites: Array, neighbors: int) -> "Conditionals":
+        """Vecchia's approximation of a whole field: every site, given its nearest predecessors."""
+        order = maxmin_order(sites)
+        return cls(sites, order, predecessors_in_order(sites, order, neighbors))
+
+    def moved(self, sites: Array) -> "Conditionals":
+        """The same targets and neighbours, for sites that have moved a little."""
+        return Conditionals(sites, self.targets, self.neighbors)
 
     def solve(self, kernel: Kernel) -> tuple[Array, Array]:
         """Kriging weights (rows, m) and standard deviations (rows,); NaN where a matrix is singular."""
@@ -59,8 +71,10 @@ def _packed_distances(sites: Array, members: Indices) -> Array:
 @compiled(fastmath={"contract"}, error_model="numpy")
 def krige_packed(packed: Array, sill: float, weights: Array, sd: Array) -> None:
     """Cholesky-factorise each unit-diagonal matrix in place; its last row then gives the weights."""
-    m, lanes = weights.shape[1], packed.shape[2]
-    inverse_diagonal, total = np.empty((m + 1, lanes)), np.empty(lanes)
+    m = weights.shape[1]
+    lanes = packed.shape[2]
+    inverse_diagonal = np.empty((m + 1, lanes))
+    total = np.empty(lanes)
     last = m * (m - 1) // 2
     for block in range(len(packed)):
         factor = packed[block]
@@ -103,7 +117,8 @@ def _fill(
         for t in range(len(total)):
             total[t] = sd[row] * noise[row, t]
         for j in range(neighbors.shape[1]):
-            source, weight = neighbors[row, j], weights[row, j]
+            source = neighbors[row, j]
+            weight = weights[row, j]
             if source >= 0:
                 for t in range(len(total)):
                     total[t] += weight * field[source, t]

@@ -12,7 +12,9 @@ from lrsm.support.errors import InputError
 from lrsm.support.files import atomic_path
 from lrsm.support.notices import restored, with_codes
 
+# An array is compressed if this many of its first values shrink to under this share of their size.
 _SAMPLE = 4096
+_WORTH_COMPRESSING = 0.7
 
 
 def require_readable_version(path: object, kind: str, found: object, newest: int) -> None:
@@ -28,6 +30,7 @@ def require_readable_version(path: object, kind: str, found: object, newest: int
 def write_archive(
     path: str | os.PathLike[str], kind: str, version: int, content: dict[str, Any], *, overwrite: bool
 ) -> None:
+    """Write `content` atomically. The arrays get entries of their own, and a JSON header holds the rest."""
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> Any:
@@ -53,10 +56,11 @@ def write_archive(
 def _compresses(array: np.ndarray) -> bool:
     """Judged on its start. Random draws hardly shrink, and trying would take most of the time of saving."""
     sample = array.flat[:_SAMPLE].tobytes()
-    return len(zlib.compress(sample, 1)) < 0.7 * len(sample)
+    return len(zlib.compress(sample, 1)) < _WORTH_COMPRESSING * len(sample)
 
 
 def read_archive(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
+    """The content that `write_archive` wrote. Another kind, or a version after `newest`, is refused."""
     with open(path, "rb") as file:
         try:
             arrays = np.lib.npyio.NpzFile(file, allow_pickle=False)
@@ -66,7 +70,9 @@ def read_archive(path: str | os.PathLike[str], kind: str, newest: int) -> dict[s
                     arrays[entry["__array__"]] if "__array__" in entry else restored(entry)
                 ),
             )
-            found, version, content = header["kind"], header["format_version"], header["content"]
+            found = header["kind"]
+            version = header["format_version"]
+            content = header["content"]
         except (ValueError, KeyError, TypeError, EOFError, OSError, zipfile.BadZipFile, zlib.error):
             raise InputError(f"{path} is damaged, or is not a Tailfield {kind}") from None
     if found != kind:

@@ -28,6 +28,7 @@ def as_array(values: Any, name: str) -> Array:
 
 
 def as_sites(sites: Any, name: str = "sites") -> Array:
+    """Checked coordinates (n, 2). `name` is what an error calls them."""
     points = as_array(sites, name)
     if points.ndim != 2 or points.shape[1] != 2 or len(points) == 0:
         raise InputError(f"{name} must have shape (n, 2), with planar coordinates; got {points.shape}")
@@ -39,7 +40,8 @@ def as_sites(sites: Any, name: str = "sites") -> Array:
 
 def as_fields(fields: Any, sites: Any) -> tuple[Array, Array]:
     """Check that fields are (T, n) for sites (n, 2), with NaN as the only non-finite value."""
-    values, points = as_array(fields, "the data"), as_sites(sites)
+    values = as_array(fields, "the data")
+    points = as_sites(sites)
     if values.ndim != 2 or values.shape[1] != len(points):
         hint = "; transpose them" if values.ndim == 2 and values.shape[0] == len(points) else ""
         raise InputError(
@@ -53,6 +55,7 @@ def as_fields(fields: Any, sites: Any) -> tuple[Array, Array]:
 
 
 def require_uniform(u: Array, advice: str) -> None:
+    """Refuse values outside (0, 1). The error ends with `advice`."""
     outside = (u <= 0) | (u >= 1)
     if outside.any():
         row, site = np.argwhere(outside)[0]

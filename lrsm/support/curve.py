@@ -71,7 +71,8 @@ class Curve:
         index, position = self.grid.locate(x)
         inside = position.clamp(0, 1)
         coefficients = self.coefficients.to(x.device)[index]
-        value, slope = coefficients[..., -1], torch.zeros_like(inside)
+        value = coefficients[..., -1]
+        slope = torch.zeros_like(inside)
         for power in range(STENCIL - 2, -1, -1):
             value, slope = value * inside + coefficients[..., power], slope * inside + value
         return value + slope * (position - inside)
@@ -88,7 +89,8 @@ class Curve:
 
         Both curves share a grid. Where `counted` (n, T) is false, the value is 0 and adds nothing.
         """
-        values, sums = np.empty((*x.shape, shifts.shape[1])), np.zeros(shifts.shape)
+        values = np.empty((*x.shape, shifts.shape[1]))
+        sums = np.zeros(shifts.shape)
         tables = self.coefficients.numpy(), other.coefficients.numpy(), self.grid.low, 1 / self.grid.step
         _evaluate_with_sum(*tables, x.numpy(), shifts.contiguous().numpy(), counted.numpy(), values, sums)
         return torch.from_numpy(values), torch.from_numpy(sums)
@@ -109,8 +111,8 @@ def on_interval(coefficients: Array, k: np.uint64, t: float) -> float:
 
 
 @_compiled
-def _beyond(coefficients: Array, position: float) -> float:
-    """Off the grid, or NaN, which stays NaN."""
+def _extrapolated(coefficients: Array, position: float) -> float:
+    """The curve off the grid, where it is linear. NaN stays NaN."""
     if position < 0:
         return coefficients[0, 0] + coefficients[0, 1] * position
     value = slope = 0.0
@@ -121,14 +123,14 @@ def _beyond(coefficients: Array, position: float) -> float:
 
 
 @_compiled
-def _evaluate(coefficients: Array, low: float, rate: float, x: Array, out: Array) -> None:
+def _evaluate(coefficients: Array, low: float, knots_per_unit: float, x: Array, out: Array) -> None:
     for i in range(len(x)):
-        position = (x[i] - low) * rate
+        position = (x[i] - low) * knots_per_unit
         if 0 <= position < len(coefficients):
             k = np.int64(position)
             out[i] = on_interval(coefficients, np.uint64(k), position - k)
         else:
-            out[i] = _beyond(coefficients, position)
+            out[i] = _extrapolated(coefficients, position)
 
 
 @_compiled
@@ -136,7 +138,7 @@ def _evaluate_with_sum(
     first: Array,
     second: Array,
     low: float,
-    rate: float,
+    knots_per_unit: float,
     x: Array,
     shifts: Array,
     counted: Array,
@@ -146,7 +148,7 @@ def _evaluate_with_sum(
     for i in range(x.shape[0]):
         for t in range(x.shape[1]):
             for j in range(shifts.shape[1]):
-                position = (x[i, t] - shifts[t, j] - low) * rate
+                position = (x[i, t] - shifts[t, j] - low) * knots_per_unit
                 if not counted[i, t]:
                     values[i, t, j] = 0.0
                 elif 0 <= position < len(first):
@@ -154,5 +156,5 @@ def _evaluate_with_sum(
                     values[i, t, j] = on_interval(first, np.uint64(k), position - k)
                     sums[t, j] += on_interval(second, np.uint64(k), position - k)
                 else:
-                    values[i, t, j] = _beyond(first, position)
-                    sums[t, j] += _beyond(second, position)
+                    values[i, t, j] = _extrapolated(first, position)
+                    sums[t, j] += _extrapolated(second, position)

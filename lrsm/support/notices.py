@@ -11,14 +11,20 @@ _MOST_LISTED = 8
 
 
 class Notice(str):
-    """A message with a `code`, and the `sites`, `years` and `option` (a keyword) that it concerns.
+    """A warning or a note. It is a string that also says, for programs, what it is about.
 
-    Where `text` holds "{sites}" or "{years}", the first few are listed there. Calls on arrays give
-    indices, which `labelled` turns into names.
+    Calls on arrays refer to sites and years by index, and `labelled` turns those into names.
 
-    >>> notice = Notice("sites_left_out", "Left out {sites}.", sites=[0, 2])
-    >>> notice.code, notice, notice.labelled(sites=["Elm", "Oak", "Ash"])
-    ('sites_left_out', 'Left out index 0, 2.', 'Left out Elm, Ash.')
+    Attributes:
+        code: A short name for the kind of notice, such as "sites_left_out".
+        sites: The sites that it concerns.
+        years: The years that it concerns.
+        option: The keyword that bears on it, or None.
+
+    Examples:
+        >>> notice = Notice("sites_left_out", "Left out {sites}.", sites=[0, 2])
+        >>> notice.code, notice, notice.labelled(sites=["Elm", "Oak", "Ash"])
+        ('sites_left_out', 'Left out index 0, 2.', 'Left out Elm, Ash.')
     """
 
     code: str
@@ -37,15 +43,28 @@ class Notice(str):
         option: str | None = None,
         named: bool = False,
     ) -> "Notice":
-        """`named` says that the sites and years are names already, and not indices."""
+        """Make a notice.
+
+        Args:
+            code: A short name for the kind of notice, such as "sites_left_out".
+            text: The message. Where it holds "{sites}" or "{years}", the first few are listed there.
+            sites: The sites that it concerns.
+            years: The years that it concerns.
+            option: The keyword that bears on it.
+            named: Whether the sites and years are names already, and not indices.
+        """
         about = {"sites": _plain(sites), "years": _plain(years)}
         spelled = text = str(text)
         for field, labels in about.items():
             if labels:
-                spelled = spelled.replace(f"{{{field}}}", ("" if named else "index ") + _listed(labels))
+                spelled = spelled.replace(f"{{{field}}}", ("" if named else "index ") + _first_few(labels))
         self = super().__new__(cls, spelled)
-        self.code, self.sites, self.years = code, about["sites"], about["years"]
-        self.option, self._template, self._named = option, text, named
+        self.code = code
+        self.sites = about["sites"]
+        self.years = about["years"]
+        self.option = option
+        self._template = text
+        self._named = named
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -53,11 +72,20 @@ class Notice(str):
 
     @classmethod
     def of(cls, text: str) -> "Notice":
-        """`text` itself if it is a notice, and otherwise one with the code "uncoded"."""
+        """Make any message a notice.
+
+        Args:
+            text: A notice, which is returned as it is, or a plain string, which gets the code "uncoded".
+        """
         return text if isinstance(text, Notice) else cls(UNCODED, text)
 
     def labelled(self, sites: Any = None, years: Any = None) -> "Notice":
-        """The same notice, with its indices looked up in the names of all sites and years."""
+        """The same notice, with its indices replaced by names.
+
+        Args:
+            sites: The names of all the sites. None keeps the indices.
+            years: The names of all the years. None keeps the indices.
+        """
         if self._named:
             return self
         return self._with(
@@ -67,7 +95,11 @@ class Notice(str):
         )
 
     def prefixed(self, prefix: str) -> "Notice":
-        """The same notice, with `prefix` before its text."""
+        """The same notice, with more text at its start.
+
+        Args:
+            prefix: The text to put first.
+        """
         return self._with(text=prefix + self._template)
 
     def _with(self, **changes: Any) -> "Notice":
@@ -79,11 +111,13 @@ class Notice(str):
 
     def as_dict(self) -> dict[str, Any]:
         """The form that `--json` prints."""
-        sites, years = list(self.sites), list(self.years)
+        sites = list(self.sites)
+        years = list(self.years)
         return {"code": self.code, "text": str(self), "sites": sites, "years": years, "option": self.option}
 
 
 def codes(notices: Iterable[str]) -> list[str]:
+    """The code of each notice."""
     return [Notice.of(notice).code for notice in notices]
 
 
@@ -105,6 +139,6 @@ def _plain(labels: Iterable[Any]) -> tuple[Label, ...]:
     return tuple(str(label) if isinstance(label, str) else int(label) for label in labels)
 
 
-def _listed(labels: tuple[Label, ...]) -> str:
+def _first_few(labels: tuple[Label, ...]) -> str:
     rest = len(labels) - _MOST_LISTED
     return ", ".join(map(str, labels[:_MOST_LISTED])) + (f" and {rest:,} more" if rest > 0 else "")
