@@ -12,7 +12,7 @@ Bounds = dict[str, tuple[float, float]]
 
 
 def of_matern(priors: Any, *, has_range: bool, nugget: bool) -> Bounds:
-    """Without a range, as in the low-rank model, the nugget is always estimated."""
+    """The bounds for the Matérn kernel. A model without a range always estimates its nugget."""
     free = {"alpha": True, "rho": has_range, "nugget": nugget or not has_range}
     return {name: ends for name, ends in Priors.of(priors).bounds.items() if free[name]}
 
@@ -25,23 +25,27 @@ def of_kernel(kernel: Kernel, priors: Any, *, nugget: bool) -> tuple[Bounds, lis
     """
     if not isinstance(kernel, Kernel):
         raise InputError(f"`kernel=` takes an instance of lrsm.Kernel; got {kernel!r}")
-    given = priors.bounds if isinstance(priors, Priors) else {} if priors is None else priors
+    if isinstance(priors, Priors):
+        given = priors.bounds
+    elif priors is None:
+        given = {}
+    else:
+        given = priors
     own = {row.name: row for row in kernel.parameters}
     names = ["alpha", *own, "nugget"]
     if not isinstance(given, Mapping) or not (isinstance(priors, Priors) or set(given) <= set(names)):
         raise InputError(f"`priors=` takes a dict of bounds for {', '.join(names)}; got {priors!r}")
-    usual = (
-        priors
-        if isinstance(priors, Priors)
-        else Priors.of({n: given[n] for n in ("alpha", "nugget") if n in given})
-    )
+    if isinstance(priors, Priors):
+        usual = priors
+    else:
+        usual = Priors.of({name: given[name] for name in ("alpha", "nugget") if name in given})
 
     bounds: Bounds = {"alpha": usual.alpha}
     held = []
     for name, row in own.items():
         if name in given:
             if given[name] is not None:
-                bounds[name] = _checked(row, given[name])
+                bounds[name] = _checked_bounds(row, given[name])
         elif row.is_length:
             bounds[name] = usual.rho
         elif row.period is not None:
@@ -60,7 +64,7 @@ def of_kernel(kernel: Kernel, priors: Any, *, nugget: bool) -> tuple[Bounds, lis
     return bounds, [Notice("kernel_held", text, option="priors")] if held else []
 
 
-def _checked(row: Parameter, given: Any) -> tuple[float, float]:
+def _checked_bounds(row: Parameter, given: Any) -> tuple[float, float]:
     try:
         low, high = map(float, given)
     except (TypeError, ValueError):

@@ -14,7 +14,7 @@ from likelihood.copula.density import Copula
 from likelihood.copula.scales import exact_scale_law
 from likelihood.samplers import collapsed, metropolis
 from likelihood.samplers.convergence import diagnose, poor_run_warnings
-from likelihood.samplers.mode import find_peak
+from likelihood.samplers.mode import laplace_approximation
 from likelihood.samplers.quadrature import integrate
 from likelihood.samplers.space import Space
 from lrsm import Fit, Kernel, Matern, Notice, Priors
@@ -27,10 +27,12 @@ from lrsm.support.arrays import Array, Seed, as_array, require_count, require_dr
 from lrsm.support.errors import InputError
 
 SAMPLERS = ("collapsed", "quadrature", "metropolis")
+#: The levels of a fit's quantiles: evenly spaced on the normal scale, with the usual round ones added.
 LEVELS = np.union1d(
     ndtr(np.linspace(-3.5, 3.5, 141)), [0.005, 0.025, 0.05, 0.1, 0.25, 0.75, 0.9, 0.95, 0.975, 0.995]
 )
-_MOST_ON_A_GRID = 3
+_MOST_GRID_PARAMETERS = 3
+_FEWEST_DRAWS = 8
 _ESTIMATED_MARGINS = Notice(
     "estimated_margins",
     "The margins were estimated, but the likelihood takes them as known, so these intervals are too narrow. "
@@ -61,19 +63,36 @@ def log_likelihood(
     kernel: Kernel | None = None,
     **general: float,
 ) -> float:
-    """The log density of uniform-scale fields (T, n), given `log_r` (T,) or with the scales integrated out.
+    """The log density of fields on the uniform scale, under the Lévy random scale mixture.
 
-    The correlation at `sites` (n, 2) is that of `lrsm.simulate`: by its keywords, or as a `kernel`.
-    The back ends and their settings are those of `fit`. `lowrank` has no ρ and needs a nugget.
+    Args:
+        u: Fields (T, n), strictly between 0 and 1, with NaN for a missing value.
+        sites: Planar coordinates (n, 2), in any unit.
+        alpha: α, from 0 to 1.
+        rho: The Matérn range, in the sites' unit. The `lowrank` back end needs none.
+        nu: The Matérn smoothness.
+        nugget: The share of the Gaussian field's variance that is white noise. The `lowrank` back end
+            needs a positive one.
+        log_r: The log scale (T,) of each replicate. By default, the scales are integrated out.
+        backend: How the Gaussian density is computed: `full`, `vecchia`, `taper` or `lowrank`.
+        neighbors: For `vecchia`, the number of neighbours of each site. The default is 10.
+        sparsity: For `taper`, the share of the covariances that are set to 0. The default is 0.9.
+        taper_range: For `taper`, the distance beyond which covariances are 0, in place of `sparsity`.
+        rank: For `lowrank`, the number of basis functions. The default is 100, or half the sites if that
+            is fewer.
+        kernel: An `lrsm.Kernel` to use in place of `rho`, `nu`, `nugget` and the general parameters.
+        **general: The parameters of `lrsm.TwoScale`, such as `fine_range`. Giving any selects that kernel.
 
-    >>> round(log_likelihood([[0.9, 0.8]], [[0, 0], [0.1, 0]], alpha=0.0, rho=0.1), 3)
-    0.348
+    Examples:
+        >>> round(log_likelihood([[0.9, 0.8]], [[0, 0], [0.1, 0]], alpha=0.0, rho=0.1), 3)
+        0.348
     """
     if rho is None and kernel is None and not general:
         if backend != "lowrank":
             raise InputError(f"the {backend} back end needs rho: give `rho=`, or `kernel=`")
         rho = 1.0
-    require_parameters(alpha=(alpha := float(alpha)))
+    alpha = float(alpha)
+    require_parameters(alpha=alpha)
     kernel = kernel_from(kernel, None if rho is None else float(rho), nu, float(nugget), **general)
     settings = {"neighbors": neighbors, "sparsity": sparsity, "taper_range": taper_range, "rank": rank}
     copula = Copula(u, sites, backend=backend, has_nugget=kernel.nugget > 0, **settings)
@@ -108,24 +127,42 @@ def fit(
     seed: Seed = 0,
     progress: bool | None = None,
 ) -> Fit:
-    """The posterior of α, ρ and optionally the nugget, from uniform-scale fields (T, n) at sites (n, 2).
+    """Compute the posterior of α, ρ and optionally the nugget, from the likelihood.
 
-    Back ends: `full`; `vecchia` (`neighbors`, 10); `taper` (`sparsity`, 0.9, or `taper_range`); `lowrank`
-    (`rank`, 100), which has no ρ and always estimates its nugget. Samplers: `collapsed` (exact MCMC; 1,000
-    `draws` a chain), `quadrature` (no draws) and `metropolis` (the paper's; 10,000 draws a chain).
-    Pass `margins="estimated"` if u came from a fitted margin; ranks are recognised. `progress` defaults
-    to whether stderr is a terminal. `nu` is fixed; `nugget=True` estimates a nugget; `priors` bounds the
-    uniform priors. `warmup` steps of each of the `chains` are discarded.
+    Args:
+        u: Fields (T, n) on the uniform scale, strictly between 0 and 1, with NaN for a missing value.
+        sites: Planar coordinates (n, 2), in any unit. ρ is reported in the same unit.
+        nu: The Matérn smoothness, which is held fixed.
+        kernel: Your own `lrsm.Kernel`, whose parameters take the place of ρ. A length has the prior of ρ,
+            and a bounded parameter has a uniform prior over its whole range.
+        backend: How the Gaussian density is computed: `full`, `vecchia`, `taper` or `lowrank`. The last
+            has no ρ, and always estimates its nugget.
+        neighbors: For `vecchia`, the number of neighbours of each site. The default is 10.
+        sparsity: For `taper`, the share of the covariances that are set to 0. The default is 0.9.
+        taper_range: For `taper`, the distance beyond which covariances are 0, in place of `sparsity`.
+        rank: For `lowrank`, the number of basis functions. The default is 100, or half the sites if that
+            is fewer.
+        nugget: Whether to estimate a nugget.
+        priors: The bounds of the uniform priors, as an `lrsm.Priors` or a dict by name. In a dict, None
+            holds a parameter of `kernel` at its given value.
+        sampler: `collapsed` is exact MCMC, `quadrature` integrates numerically and makes no draws, and
+            `metropolis` is the paper's sampler. With more than three parameters in all, `metropolis` takes
+            the place of `collapsed`, and `quadrature` is refused.
+        chains: The number of Markov chains.
+        draws: The draws to keep from each chain. The default is 1,000, or 10,000 for `metropolis`.
+        warmup: The steps to discard from the start of each chain. The default is 20, or 2,000 for
+            `metropolis`.
+        margins: `known`, or `estimated` if `u` came from a fitted margin, which adds a warning that the
+            intervals are too narrow. Ranks are recognised as estimated.
+        seed: An integer or a NumPy Generator, for the chains.
+        progress: Whether to show a progress bar. By default, it is shown if stderr is a terminal.
 
-    With your own `kernel`, its parameters take the place of ρ. A length has ρ's prior, and a bounded
-    parameter a uniform one; `priors` may bound any by name, or hold it at the kernel's value with None.
-    Beyond three parameters in all, the sampler is `metropolis`.
-
-    >>> import lrsm
-    >>> sites = lrsm.uniform_sites(30, seed=0)
-    >>> u = lrsm.simulate(sites, 10, alpha=0.3, rho=0.1, seed=0)
-    >>> fit(u, sites, sampler="quadrature").parameters
-    ('alpha', 'rho')
+    Examples:
+        >>> import lrsm
+        >>> sites = lrsm.uniform_sites(30, seed=0)
+        >>> u = lrsm.simulate(sites, 10, alpha=0.3, rho=0.1, seed=0)
+        >>> fit(u, sites, sampler="quadrature").parameters
+        ('alpha', 'rho')
     """
     if sampler not in SAMPLERS:
         raise InputError(f"sampler must be one of {', '.join(SAMPLERS)}; got {sampler!r}")
@@ -149,12 +186,11 @@ def fit(
     if not own_kernel:
         bounds = free_parameters.of_matern(priors, has_range=copula.backend.has_range, nugget=nugget)
     space = Space(kernel, bounds, extent(copula.sites))
-    sampler = _sampler_for(len(bounds), sampler)
-    slow = sampler == "metropolis"
-    draws = require_draws((10_000 if slow else 1000) if draws is None else draws, 8, chains)
-    warmup = require_count(
-        "warmup", (metropolis if slow else collapsed).WARM_UP if warmup is None else warmup, 0
-    )
+    sampler = _feasible_sampler(len(bounds), sampler)
+    is_metropolis = sampler == "metropolis"
+    algorithm = metropolis if is_metropolis else collapsed
+    draws = require_draws(algorithm.DRAWS if draws is None else draws, _FEWEST_DRAWS, chains)
+    warmup = require_count("warmup", algorithm.WARM_UP if warmup is None else warmup, 0)
     estimated = margins == "estimated" or looks_ranked(copula.u)
     result = Fit(
         method=backend,
@@ -175,8 +211,8 @@ def fit(
     hidden = None if progress is None else not progress
     with tqdm(desc=f"{backend}, {sampler}", total=total, leave=False, disable=hidden) as bar:
         run_chain: Callable[..., tuple[Array, Array, float]]
-        if slow:
-            run_chain = partial(metropolis.run_chain, copula, space, find_peak(copula, space))
+        if is_metropolis:
+            run_chain = partial(metropolis.run_chain, copula, space, laplace_approximation(copula, space))
         else:
             quadrature = integrate(copula, space)
             result.log_evidence = quadrature.posterior.log_evidence
@@ -195,19 +231,20 @@ def fit(
     return result
 
 
-def _sampler_for(n_parameters: int, chosen: str) -> str:
+def _feasible_sampler(n_parameters: int, chosen: str) -> str:
     """Quadrature's grid, from which the collapsed sampler draws its proposals, grows too fast with more."""
-    if n_parameters <= _MOST_ON_A_GRID:
+    if n_parameters <= _MOST_GRID_PARAMETERS:
         return chosen
     if chosen == "quadrature":
         raise InputError(
-            f"quadrature takes at most {_MOST_ON_A_GRID} parameters, and this fit has {n_parameters}; "
+            f"quadrature takes at most {_MOST_GRID_PARAMETERS} parameters, and this fit has {n_parameters}; "
             "use `sampler='metropolis'`"
         )
     return "metropolis"
 
 
 def _add_draws(result: Fit, space: Space, chains: list[tuple[Array, Array, float]]) -> None:
+    """Put the chains' draws in `result`, with their quantiles, diagnostics and warnings."""
     points, log_r, acceptance = (np.array(parts) for parts in zip(*chains, strict=True))
     result.draws = dict(zip(space.names, np.moveaxis(space.to_natural(points), -1, 0).copy(), strict=True))
     result.quantiles = {name: np.quantile(values, LEVELS) for name, values in result.draws.items()}

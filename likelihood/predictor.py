@@ -29,7 +29,7 @@ _FIELD_VALUES_PER_PASS = 2**22
 _SMALLEST_GENERAL_NUGGET = 1e-4
 
 
-class _Law(NamedTuple):
+class _ConditionalLaw(NamedTuple):
     """In the draws `slots`, log X = shifts + logit Φ(Z), with Z normal. Arrays are (slots, T, n_new)."""
 
     slots: Indices
@@ -41,10 +41,10 @@ class _Law(NamedTuple):
 
 @dataclass(eq=False)
 class Draws:
-    """`uniform` is (draws, T, n_new)."""
+    """Predictive draws (draws, T, n_new) on the `uniform` scale, and the laws that they came from."""
 
     uniform: Array
-    laws: list[_Law] = field(default_factory=list)
+    laws: list[_ConditionalLaw] = field(default_factory=list)
 
     def chance_above(self, u: Array) -> Array:
         """(T, n_new): the mean over draws of the chance, given all but Z there, of passing that draw's u.
@@ -63,11 +63,13 @@ class Predictor:
 
     def __init__(self, fit: Fit, u: Any, sites: Any, new_sites: Any, kernel: Kernel | None = None) -> None:
         require_levy_fit(fit, "predicting")
-        self._fit, self._targets = fit, as_sites(new_sites, "new_sites")
+        self._fit = fit
+        self._targets = as_sites(new_sites, "new_sites")
         backend = "vecchia"
         settings: dict[str, Any] = {"neighbors": _NEURAL_NEIGHBORS}
         if fit.method in BACKENDS:
-            backend, settings = fit.method, {name: fit.settings.get(name) for name in BACKENDS[fit.method][1]}
+            backend = fit.method
+            settings = {name: fit.settings.get(name) for name in BACKENDS[fit.method][1]}
         self._kernel_at = fit.kernel if kernel is None else kernel_from(kernel, None, 0.5, 0.0).at
         has_nugget = "nugget" in fit.parameters or self._kernel_at({}).nugget > 0
         self._copula = Copula(u, sites, backend=backend, has_nugget=has_nugget, **settings)
@@ -86,22 +88,26 @@ class Predictor:
         times, n = self._copula.u.shape
         shape = sum(map(len, slots)), times, len(self._targets)
         require_memory(math.prod(shape), "these draws", "predict fewer replicates or sites at a time")
-        kriging, result = self._copula.backend.kriging(self._targets), Draws(np.empty(shape))
+        kriging = self._copula.backend.kriging(self._targets)
+        result = Draws(np.empty(shape))
         per_pass = max(1, _FIELD_VALUES_PER_PASS // (times * (n + len(self._targets))))
-        for index, own in enumerate(slots):
+        for index, own_slots in enumerate(slots):
             values = {name: float(posterior[name][index]) for name in self._fit.parameters}
-            alpha, kernel = values["alpha"], self._kernel(values)
+            alpha = values["alpha"]
+            kernel = self._kernel(values)
             data = (self._copula if u is None else self._copula.with_values(u[index])).at(alpha)
-            conditional, moments = kriging(kernel), self._moments(kernel) if with_laws else None
+            conditional = kriging(kernel)
+            moments = self._moments(kernel) if with_laws else None
             scales = exact_scale_law(data, self._copula.backend.factorize(kernel), nodes=10, points=128)
-            for part in np.split(own, range(per_pass, len(own), per_pass)):
+            for part in np.split(own_slots, range(per_pass, len(own_slots), per_pass)):
                 shifts = alpha * scales.draw(len(part), rng)
                 z = data.latent(shifts).z
                 log_x = to_logistic(conditional(z, rng)) + shifts
                 result.uniform[part] = to_uniform(log_x.numpy(), alpha).T
                 if moments:
-                    pieces = shifts[None], moments[0](z), moments[1][..., None]
-                    result.laws.append(_Law(part, alpha, *(piece.numpy().T for piece in pieces)))
+                    mean_given, sd = moments
+                    pieces = shifts[None], mean_given(z), sd[..., None]
+                    result.laws.append(_ConditionalLaw(part, alpha, *(piece.numpy().T for piece in pieces)))
         return result
 
     @cached_property

@@ -43,7 +43,8 @@ class Backend(ABC):
     has_range = True
 
     def __init__(self, sites: Array, observed: Tensor) -> None:
-        self.sites, self.observed = sites, observed
+        self.sites = sites
+        self.observed = observed
         self.log_normaliser = -math.log(2 * math.pi) / 2 * observed.sum(dim=0, dtype=torch.float64)
 
     @property
@@ -52,13 +53,16 @@ class Backend(ABC):
         return {}
 
     @abstractmethod
-    def factorize(self, kernel: Kernel) -> LogDensity: ...
+    def factorize(self, kernel: Kernel) -> LogDensity:
+        """Do the work that depends on the kernel alone, and return the log density under it."""
 
     @abstractmethod
-    def kriging(self, new_sites: Array) -> Kriging: ...
+    def kriging(self, new_sites: Array) -> Kriging:
+        """Prepare joint conditional draws at `new_sites`, for any kernel."""
 
     @abstractmethod
-    def moments(self, new_sites: Array) -> Moments: ...
+    def moments(self, new_sites: Array) -> Moments:
+        """Prepare the conditional mean and sd at each of `new_sites`, for any kernel."""
 
 
 def gap_patterns(observed: Tensor) -> list[tuple[Tensor, Tensor]]:
@@ -75,10 +79,12 @@ def with_jitter(kernel: Kernel) -> Kernel:
 
 
 def noise(rng: np.random.Generator, *shape: int) -> Tensor:
+    """Independent standard normal values."""
     return torch.from_numpy(rng.standard_normal(shape))
 
 
 def require_memory(values: float, what: str, instead: str) -> None:
+    """Refuse to hold this many float64 `values`, if they pass the limit. `instead` is the error's advice."""
     if 8 * values > MEMORY_LIMIT:
         raise InputError(
             f"{what} would need about {8 * values / 2**30:.0f} GB, over the limit of 4 GB; {instead}"

@@ -23,6 +23,8 @@ from lrsm.support.arrays import Array, require_count
 from lrsm.support.errors import InputError
 
 DEFAULT_RANK = 100
+# An allowance, in matrices of (rank, rank), for the memory that finding the basis takes.
+_WORKING_MATRICES = 36
 
 
 class LowRank(Backend):
@@ -36,8 +38,8 @@ class LowRank(Backend):
         if self.rank > len(sites):
             raise InputError(f"rank must not exceed the number of sites, {len(sites)}; got {rank}")
         patterns = gap_patterns(observed)
-        values = (len(sites) + (len(patterns) + 36) * self.rank) * self.rank
-        require_memory(values, f"rank {self.rank}", "use a lower rank, or vecchia")
+        n_values = (len(sites) + (len(patterns) + _WORKING_MATRICES) * self.rank) * self.rank
+        require_memory(n_values, f"rank {self.rank}", "use a lower rank, or vecchia")
         self._basis_at = Basis(sites, self.rank)
         self._basis = self._basis_at(sites)
         # With these spectra in hand, τ only rescales eigenvalues.
@@ -51,6 +53,7 @@ class LowRank(Backend):
         return {"rank": self.rank}
 
     def _projections(self, z: Tensor) -> Tensor:
+        """The products (T, K, rank) of fields z (n, T, K) with the basis functions."""
         return (z.flatten(1).T @ self._basis).unflatten(0, z.shape[1:])
 
     def factorize(self, kernel: Kernel) -> LogDensity:
@@ -58,10 +61,12 @@ class LowRank(Backend):
             raise InputError("the low-rank covariance is singular without a nugget; pass `nugget=`")
 
         def log_density(z: Tensor) -> Tensor:
-            deviance, projections = z.square().sum(dim=0) / nugget, self._projections(z)
-            for times, count, values, vectors in self._spectra:
-                variances = nugget + (1 - nugget) * values.clamp(min=0)
-                explained = (projections[times] @ vectors).square() @ ((1 - nugget) / (nugget * variances))
+            deviance = z.square().sum(dim=0) / nugget
+            projections = self._projections(z)
+            for times, count, eigenvalues, eigenvectors in self._spectra:
+                variances = nugget + (1 - nugget) * eigenvalues.clamp(min=0)
+                weights = (1 - nugget) / (nugget * variances)
+                explained = (projections[times] @ eigenvectors).square() @ weights
                 deviance[times] += variances.log().sum() + (count - self.rank) * np.log(nugget) - explained
             return self.log_normaliser[:, None] - deviance / 2
 
@@ -75,12 +80,11 @@ class LowRank(Backend):
 
             def draw(z: Tensor, rng: np.random.Generator) -> Tensor:
                 coefficients = self._projections(z)
-                for times, _, values, vectors in self._spectra:
-                    gain = _gain(values, nugget)
-                    mean = coefficients[times] @ vectors * gain
-                    coefficients[times] = (
-                        mean + (nugget * gain).sqrt() * noise(rng, *mean.shape)
-                    ) @ vectors.T
+                for times, _, eigenvalues, eigenvectors in self._spectra:
+                    gain = _gain(eigenvalues, nugget)
+                    mean = coefficients[times] @ eigenvectors * gain
+                    drawn = mean + (nugget * gain).sqrt() * noise(rng, *mean.shape)
+                    coefficients[times] = drawn @ eigenvectors.T
                 smooth = torch.einsum("nr,tkr->ntk", basis, coefficients)
                 return smooth + np.sqrt(nugget) * noise(rng, *smooth.shape)
 
@@ -93,14 +97,15 @@ class LowRank(Backend):
 
         def at(kernel: Kernel) -> tuple[Callable[[Tensor], Tensor], Tensor]:
             shares = torch.empty(len(new_sites), self.observed.shape[1], dtype=torch.float64)
-            for times, _, values, vectors in self._spectra:
-                shares[:, times] = 1 + (basis @ vectors).square() @ _gain(values, kernel.nugget)[:, None]
+            for times, _, eigenvalues, eigenvectors in self._spectra:
+                gain = _gain(eigenvalues, kernel.nugget)
+                shares[:, times] = 1 + (basis @ eigenvectors).square() @ gain[:, None]
 
             def mean(z: Tensor) -> Tensor:
                 coefficients = self._projections(z)
-                for times, _, values, vectors in self._spectra:
-                    gain = _gain(values, kernel.nugget)
-                    coefficients[times] = coefficients[times] @ vectors * gain @ vectors.T
+                for times, _, eigenvalues, eigenvectors in self._spectra:
+                    gain = _gain(eigenvalues, kernel.nugget)
+                    coefficients[times] = coefficients[times] @ eigenvectors * gain @ eigenvectors.T
                 return torch.einsum("nr,tkr->ntk", basis, coefficients)
 
             return mean, (kernel.nugget * shares).sqrt()

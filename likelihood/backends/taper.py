@@ -1,4 +1,4 @@
-"""Covariance tapering with the spherical taper."""
+"""Covariance tapering (Furrer, Genton and Nychka, 2006), with the spherical taper."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -31,15 +31,15 @@ def range_for_sparsity(sites: Array, sparsity: float) -> float:
     return float(np.quantile(between[between > 0], 1 - sparsity))
 
 
-class _Pairs:
+class _TaperedPairs:
     """The entries, between two sets of sites, that the taper leaves."""
 
-    def __init__(self, rows: Array, columns: Array, reach: float) -> None:
-        found = KDTree(rows).sparse_distance_matrix(KDTree(columns), reach, output_type="ndarray")
+    def __init__(self, rows: Array, columns: Array, taper_range: float) -> None:
+        found = KDTree(rows).sparse_distance_matrix(KDTree(columns), taper_range, output_type="ndarray")
         found = found[np.lexsort([found["j"], found["i"]])]
         self._index = torch.from_numpy(np.stack([found["i"], found["j"]]))
         self._distances = Geometry(self._measure, rows, columns)
-        self._taper = torch.from_numpy(spherical(found["v"] / reach))
+        self._taper = torch.from_numpy(spherical(found["v"] / taper_range))
         self._shape = len(rows), len(columns)
 
     def _measure(self, rows: Array, columns: Array) -> Tensor:
@@ -59,24 +59,24 @@ class _Pairs:
         )
 
 
-class _Banded:
+class _BlockTridiagonal:
     """Sites cut into slabs at least one taper range wide, so that the matrix is block tridiagonal.
 
     A wide taper leaves one slab, and the factorisation is then dense.
     """
 
-    def __init__(self, sites: Array, reach: float) -> None:
+    def __init__(self, sites: Array, taper_range: float) -> None:
         along = sites[:, np.ptp(sites, axis=0).argmax()]
         order = np.argsort(along, kind="stable")
-        slabs: list[Indices] = np.split(order, _cuts(along[order], reach))
+        slabs: list[Indices] = np.split(order, _slab_starts(along[order], taper_range))
         require_memory(
             4 * sum(len(slab) ** 2 for slab in slabs), "this taper", "raise the sparsity, or use vecchia"
         )
         self._order = torch.from_numpy(order)
         self._rows = [
             (
-                _Pairs(sites[slab], sites[slabs[index - 1]], reach) if index else None,
-                _Pairs(sites[slab], sites[slab], reach),
+                _TaperedPairs(sites[slab], sites[slabs[index - 1]], taper_range) if index else None,
+                _TaperedPairs(sites[slab], sites[slab], taper_range),
             )
             for index, slab in enumerate(slabs)
         ]
@@ -89,10 +89,11 @@ class _Banded:
         return BlockCholesky(self._blocks(kernel), self._order)
 
 
-def _cuts(positions: Array, reach: float) -> list[int]:
+def _slab_starts(positions: Array, taper_range: float) -> list[int]:
+    """Where to cut sorted positions, so that only sites in adjacent slabs lie within the taper's range."""
     cuts = [0]
     while cuts[-1] < len(positions):
-        clear = int(np.searchsorted(positions, positions[max(cuts[-1] - 1, 0)] + reach, side="right"))
+        clear = int(np.searchsorted(positions, positions[max(cuts[-1] - 1, 0)] + taper_range, side="right"))
         cuts.append(max(clear, cuts[-1] + _SMALLEST_SLAB))
     return cuts[1:-1]
 
@@ -116,15 +117,15 @@ class Taper(CholeskyBackend):
             taper_range = range_for_sparsity(sites, DEFAULT_SPARSITY if sparsity is None else sparsity)
         if not 0 < taper_range < np.inf:
             raise InputError(f"taper_range must be a positive distance; got {taper_range}")
-        self.reach = float(taper_range)
+        self.taper_range = float(taper_range)
         super().__init__(sites, observed)
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"taper_range": self.reach}
+        return {"taper_range": self.taper_range}
 
-    def covariance(self, sites: Array) -> _Banded:
-        return _Banded(sites, self.reach)
+    def covariance(self, sites: Array) -> _BlockTridiagonal:
+        return _BlockTridiagonal(sites, self.taper_range)
 
     def cross_covariance(self, new_sites: Array) -> Callable[[Kernel], Tensor]:
-        return _Pairs(new_sites, self.sites, self.reach).sparse
+        return _TaperedPairs(new_sites, self.sites, self.taper_range).sparse

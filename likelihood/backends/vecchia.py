@@ -1,7 +1,7 @@
-"""Vecchia's approximation: each site given its nearest observed predecessors in max-min order."""
+"""The approximation of Vecchia (1988): each site given its nearest observed predecessors in max-min order."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -20,7 +20,7 @@ from likelihood.backends.base import (
     require_memory,
     with_jitter,
 )
-from lrsm import maxmin_order, nearest_predecessors
+from lrsm.gaussian.graph import maxmin_order, predecessors_in_order
 from lrsm.gaussian.kernel import Kernel
 from lrsm.gaussian.vecchia import Conditionals
 from lrsm.support.arrays import Array, Indices, require_count
@@ -29,7 +29,17 @@ from lrsm.support.compiling import compiled
 DEFAULT_NEIGHBORS = 10
 
 
-class Rows:
+class Kriged(NamedTuple):
+    """The conditionals under one kernel, in the order in which the compiled loops take them."""
+
+    row_of: Indices
+    targets: Indices
+    neighbors: Indices
+    weights: Array
+    sd: Array
+
+
+class ConditionalsWithGaps:
     """The conditionals of `targets`, taken in turn, in every replicate.
 
     Row i is target i's usual conditional. Where a gap changes a target's neighbours, `row_of[i, t]`
@@ -44,6 +54,7 @@ class Rows:
         targets: Indices,
         patterns: list[tuple[Any, Any]],
         m: int,
+        *,
         in_turn: bool = True,
     ) -> None:
         m = max(1, min(m, len(points) - 1))
@@ -52,24 +63,26 @@ class Rows:
             require_memory(rows * m * (m + 1) / 2, f"Vecchia with {m} neighbours", "use fewer neighbours")
 
         def neighbours(present: Any) -> Indices:
+            """The m neighbours of each target that is present, among the points that are present."""
             if not in_turn:
                 seen = known[present[known]]
-                return np.append(seen, -1)[KDTree(points[seen]).query(points[targets], k=range(1, m + 1))[1]]
+                nearest = KDTree(points[seen]).query(points[targets], k=range(1, m + 1))[1]
+                # The tree marks a lacking neighbour by the index after its last.
+                return np.append(seen, -1)[nearest]
             listed = np.concatenate([known[present[known]], targets[present[targets]]])
-            earlier = nearest_predecessors(points[listed], m, start=int(present[known].sum()))
-            return np.where(earlier < 0, -1, listed[earlier])
+            return predecessors_in_order(points, listed, m, start=int(present[known].sum()))
 
         require_room(len(targets))
         usual = neighbours(np.ones(len(points), bool))
         self.row_of = np.tile(np.arange(len(targets))[:, None], sum(len(times) for _, times in patterns))
-        rows, count = [np.column_stack([targets, usual])], len(targets)
+        rows = [np.column_stack([targets, usual])]
+        count = len(targets)
         for present, times in patterns:
             self.row_of[np.ix_(~present[targets], times)] = -1
             changed = present[targets] & ((usual >= 0) & ~present[usual]).any(axis=1)
             if changed.any():
-                rows.append(
-                    np.column_stack([targets[changed], neighbours(present)[changed[present[targets]]]])
-                )
+                replacements = neighbours(present)[changed[present[targets]]]
+                rows.append(np.column_stack([targets[changed], replacements]))
                 self.row_of[np.ix_(changed, times)] = count + np.arange(changed.sum())[:, None]
                 count += changed.sum()
         # Replicates with different gaps often leave a site the same neighbours.
@@ -80,11 +93,11 @@ class Rows:
         require_room(len(table))
         self.conditionals = Conditionals(points, table[:, 0].copy(), table[:, 1:].copy())
 
-    def solve(self, kernel: Kernel) -> tuple[Indices, Indices, Indices, Array, Array]:
+    def solve(self, kernel: Kernel) -> Kriged:
         weights, sd = self.conditionals.solve(kernel)
         if np.isnan(sd).any():
             raise FactorizationError(kernel)
-        return self.row_of, self.conditionals.targets, self.conditionals.neighbors, weights, sd
+        return Kriged(self.row_of, self.conditionals.targets, self.conditionals.neighbors, weights, sd)
 
 
 class Vecchia(Backend):
@@ -92,12 +105,16 @@ class Vecchia(Backend):
 
     def __init__(self, sites: Array, observed: Tensor, neighbors: int = DEFAULT_NEIGHBORS) -> None:
         super().__init__(sites, observed)
-        self.neighbors, self._order = require_count("neighbors", neighbors), maxmin_order(sites)
-        self._rows = Rows(sites, self._order[:0], self._order, self._patterns(0), self.neighbors)
+        self.neighbors = require_count("neighbors", neighbors)
+        self._order = maxmin_order(sites)
+        self._rows = ConditionalsWithGaps(
+            sites, self._order[:0], self._order, self._gap_patterns(0), self.neighbors
+        )
         # The terms can be summed in any order. Taking nearby sites in a row keeps neighbours in the cache.
         self._nearby_first = KDTree(sites[self._order]).indices
 
-    def _patterns(self, n_new: int) -> list[tuple[Any, Any]]:
+    def _gap_patterns(self, n_new: int) -> list[tuple[Any, Any]]:
+        """Each distinct mask of observed sites, with `n_new` present sites appended, and its replicates."""
         return [
             (np.append(mask.numpy(), np.ones(n_new, bool)), times.numpy())
             for mask, times in gap_patterns(self.observed)
@@ -115,9 +132,14 @@ class Vecchia(Backend):
 
     def kriging(self, new_sites: Array) -> Kriging:
         """New sites follow the observed ones, and condition on those drawn before them too."""
-        n, points = len(self.sites), np.vstack([self.sites, new_sites])
-        rows = Rows(
-            points, self._order, n + maxmin_order(new_sites), self._patterns(len(new_sites)), self.neighbors
+        n = len(self.sites)
+        points = np.vstack([self.sites, new_sites])
+        rows = ConditionalsWithGaps(
+            points,
+            self._order,
+            n + maxmin_order(new_sites),
+            self._gap_patterns(len(new_sites)),
+            self.neighbors,
         )
 
         def at(kernel: Kernel) -> Conditional:
@@ -133,8 +155,17 @@ class Vecchia(Backend):
         return at
 
     def moments(self, new_sites: Array) -> Moments:
-        n, count, points = len(self.sites), len(new_sites), np.vstack([self.sites, new_sites])
-        rows = Rows(points, self._order, n + np.arange(count), self._patterns(count), self.neighbors, False)
+        n = len(self.sites)
+        count = len(new_sites)
+        points = np.vstack([self.sites, new_sites])
+        rows = ConditionalsWithGaps(
+            points,
+            self._order,
+            n + np.arange(count),
+            self._gap_patterns(count),
+            self.neighbors,
+            in_turn=False,
+        )
 
         def at(kernel: Kernel) -> tuple[Callable[[Tensor], Tensor], Tensor]:
             solved = rows.solve(with_jitter(kernel))
@@ -144,7 +175,7 @@ class Vecchia(Backend):
                 _colour(field, *solved)
                 return torch.from_numpy(field[n:])
 
-            return mean, torch.from_numpy(solved[-1][rows.row_of])
+            return mean, torch.from_numpy(solved.sd[rows.row_of])
 
         return at
 
@@ -153,7 +184,9 @@ _compiled = compiled(fastmath={"contract"}, error_model="numpy")
 
 
 @numba.njit(inline="always")
-def _means(z: Array, i: int, row_of: Indices, neighbors: Indices, weights: Array, means: Array) -> None:
+def _conditional_means(
+    z: Array, i: int, row_of: Indices, neighbors: Indices, weights: Array, means: Array
+) -> None:
     """Target i's conditional means, as (T K,): all replicates by its usual row, then the exceptions."""
     n, times, nodes = z.shape
     flat = z.reshape(n, times * nodes)
@@ -161,7 +194,8 @@ def _means(z: Array, i: int, row_of: Indices, neighbors: Indices, weights: Array
         means[k] = 0.0
     for j in range(neighbors.shape[1]):
         if neighbors[i, j] >= 0:
-            source, weight = np.uint64(neighbors[i, j]), weights[i, j]
+            source = np.uint64(neighbors[i, j])
+            weight = weights[i, j]
             for k in range(times * nodes):
                 means[k] += weight * flat[source, k]
     for t in range(times if len(neighbors) > len(row_of) else 0):
@@ -185,23 +219,29 @@ def _log_density(
     weights: Array,
     sd: Array,
 ) -> Array:
+    """The sum (T, K) of the conditional log densities, less their constant. `visits` orders the targets."""
     n, times, nodes = z.shape
-    flat, log_sd = z.reshape(n, times * nodes), np.log(sd)
-    means, total = np.empty(times * nodes), np.zeros(times * nodes)
+    flat = z.reshape(n, times * nodes)
+    log_sd = np.log(sd)
+    means = np.empty(times * nodes)
+    total = np.zeros(times * nodes)
     for i in visits:
-        _means(z, i, row_of, neighbors, weights, means)
-        site, usual = np.uint64(targets[i]), True
+        _conditional_means(z, i, row_of, neighbors, weights, means)
+        site = np.uint64(targets[i])
+        usual = True
         for t in range(times):
             usual &= row_of[i, t] == i
         if usual:
-            half_precision, constant = 0.5 / sd[i] ** 2, log_sd[i]
+            half_precision = 0.5 / sd[i] ** 2
+            constant = log_sd[i]
             for k in range(times * nodes):
                 total[k] -= half_precision * (flat[site, k] - means[k]) ** 2 + constant
             continue
         for t in range(times):
             row = row_of[i, t]
             if row >= 0:
-                half_precision, constant = 0.5 / sd[row] ** 2, log_sd[row]
+                half_precision = 0.5 / sd[row] ** 2
+                constant = log_sd[row]
                 for k in range(t * nodes, (t + 1) * nodes):
                     total[k] -= half_precision * (flat[site, k] - means[k]) ** 2 + constant
     return total.reshape(times, nodes)
@@ -215,7 +255,7 @@ def _colour(
     _, times, nodes = field.shape
     means = np.empty(times * nodes)
     for i in range(len(row_of)):
-        _means(field, i, row_of, neighbors, weights, means)
+        _conditional_means(field, i, row_of, neighbors, weights, means)
         for t in range(times):
             for k in range(nodes):
                 field[targets[i], t, k] = means[t * nodes + k] + sd[row_of[i, t]] * field[targets[i], t, k]

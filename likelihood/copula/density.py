@@ -27,6 +27,7 @@ class Latent:
     log_jacobian: Tensor
 
     def log_density(self, gaussian: LogDensity) -> Tensor:
+        """The log density (T, K) of the data on the uniform scale."""
         return gaussian(self.z) + self.log_jacobian
 
 
@@ -34,12 +35,15 @@ class AtAlpha:
     """The data as log X = F_X⁻¹(u; α). One transform serves every kernel and every scale."""
 
     def __init__(self, copula: "Copula", alpha: float) -> None:
-        self.alpha, self._copula = alpha, copula
-        margin, no_shift = Margin(alpha), torch.zeros(copula.n_times, 1, dtype=torch.float64)
+        self.alpha = alpha
+        self._copula = copula
+        margin = Margin(alpha)
+        no_shift = torch.zeros(copula.n_times, 1, dtype=torch.float64)
         log_x, log_slope = margin.to_log_x.with_sum(
             margin.to_log_x_log_slope, copula.logit_u, no_shift, copula.observed
         )
-        self._log_x, self._log_jacobian = log_x[..., 0], log_slope + copula.log_logit_slope[:, None]
+        self._log_x = log_x[..., 0]
+        self._log_jacobian = log_slope + copula.log_logit_slope[:, None]
 
     @property
     def centre(self) -> Tensor:
@@ -72,26 +76,31 @@ class Copula:
             raise InputError(f"too few sites: at least 2 must have data, and {len(kept)} do")
         if not has_nugget and backend != "lowrank":
             require_distinct(points, "merge them, or fit with `nugget=True`", among=kept)
-        self._kept, self.sites, self.n_times = kept, points[kept], len(values)
-        self._take(values)
+        self._kept = kept
+        self.sites = points[kept]
+        self.n_times = len(values)
+        self._set_values(values)
         self.backend = make_backend(backend, self.sites, self.observed, **settings)
 
-    def _take(self, values: Array) -> None:
+    def _set_values(self, values: Array) -> None:
         self.u = values[:, self._kept]
         logit = torch.logit(torch.from_numpy(self.u)).T.contiguous()
         self.observed = ~logit.isnan()
-        self.counts, self.logit_u = self.observed.sum(dim=0), logit.nan_to_num()
+        self.counts = self.observed.sum(dim=0)
+        self.logit_u = logit.nan_to_num()
         self.log_logit_slope = -(logsigmoid(logit) + logsigmoid(-logit)).nansum(dim=0)
 
     def with_values(self, u: Array) -> "Copula":
         """Other values (T, n) with the same gaps, which share this back end."""
         other = copy.copy(self)
-        other._take(u)
+        other._set_values(u)
         return other
 
     def at(self, alpha: float) -> AtAlpha:
+        """The data transformed for this α."""
         return AtAlpha(self, alpha)
 
     def log_likelihood(self, alpha: float, kernel: Kernel, log_r: Tensor) -> Tensor:
         """Each replicate's log density (T,), given its log R."""
-        return self.at(alpha).latent(alpha * log_r[:, None]).log_density(self.backend.factorize(kernel))[:, 0]
+        latent = self.at(alpha).latent(alpha * log_r[:, None])
+        return latent.log_density(self.backend.factorize(kernel))[:, 0]

@@ -22,32 +22,39 @@ from lrsm.margin import Margin
 from lrsm.support.arrays import Array, as_array, as_fields, require_count, require_uniform
 from lrsm.support.errors import InputError
 
-_NUDGE = 1e-5
+_FINITE_DIFFERENCE_STEP = 1e-5
 # Under this Gumbel level a probability is below 1e-175, and counts as 0.
-_LOWEST_LEVEL = -6.0
+_LOWEST_GUMBEL = -6.0
+# Over this one, the logit of the probability equals the Gumbel level in double precision.
+_HIGHEST_GUMBEL = 40.0
 
 
-def gumbel_to_logit(w: Tensor) -> Tensor:
-    """logit u for u = exp(−exp(−w)), exact in both tails."""
-    rate = torch.exp(-w.clamp(max=40.0))
-    return torch.where(w > 40, w, -rate - torch.log(-torch.expm1(-rate)))
+def gumbel_to_logit(gumbel: Tensor) -> Tensor:
+    """logit u for u = exp(−exp(−gumbel)), exact in both tails."""
+    rate = torch.exp(-gumbel.clamp(max=_HIGHEST_GUMBEL))
+    return torch.where(gumbel > _HIGHEST_GUMBEL, gumbel, -rate - torch.log(-torch.expm1(-rate)))
 
 
 class VecchiaDensity:
     """The model's log density given the scales, differentiable in every tensor that it is given.
 
-    `values` (T, n) only say where the gaps (NaN) are, at `sites` (n, 2). Each site is conditioned on its
-    `neighbors` nearest observed predecessors, as by `log_likelihood(..., backend="vecchia")`. It gives first
-    derivatives, in float64 on the CPU.
+    It is the density of `log_likelihood(..., backend="vecchia")`. It gives first derivatives, in float64
+    on the CPU.
 
-    >>> import lrsm
-    >>> sites = lrsm.uniform_sites(30, seed=0)
-    >>> u = lrsm.simulate(sites, 5, alpha=0.3, rho=0.1, seed=0)
-    >>> rho, log_r = torch.tensor(0.1, requires_grad=True), torch.zeros(5, requires_grad=True)
-    >>> density = VecchiaDensity(u, sites)
-    >>> (density(u, alpha=0.3, rho=rho, log_r=log_r) + density.log_prior(log_r)).backward()
-    >>> rho.grad.shape, log_r.grad.shape
-    (torch.Size([]), torch.Size([5]))
+    Args:
+        values: Fields (T, n), which only say where the gaps (NaN) are.
+        sites: Planar coordinates (n, 2).
+        neighbors: The number of nearest observed predecessors on which each site is conditioned.
+
+    Examples:
+        >>> import lrsm
+        >>> sites = lrsm.uniform_sites(30, seed=0)
+        >>> u = lrsm.simulate(sites, 5, alpha=0.3, rho=0.1, seed=0)
+        >>> rho, log_r = torch.tensor(0.1, requires_grad=True), torch.zeros(5, requires_grad=True)
+        >>> density = VecchiaDensity(u, sites)
+        >>> (density(u, alpha=0.3, rho=rho, log_r=log_r) + density.log_prior(log_r)).backward()
+        >>> rho.grad.shape, log_r.grad.shape
+        (torch.Size([]), torch.Size([5]))
     """
 
     def __init__(self, values: Any, sites: Any, *, neighbors: int = DEFAULT_NEIGHBORS) -> None:
@@ -62,10 +69,15 @@ class VecchiaDensity:
     def __call__(
         self, u: Any, *, alpha: Any, log_r: Any, kernel: Kernel | None = None, **parameters: Any
     ) -> Tensor:
-        """The log density of u (T, n) on the uniform scale, given α and `log_r` (T,).
+        """The log density of fields on the uniform scale. Each number may also be a tensor.
 
-        `parameters` are the kernel's, as `lrsm.simulate` takes them: `rho`, `nu`, `nugget`, or those of the
-        general kernel. With a `kernel`, they replace its own values. Each may be a number or a tensor.
+        Args:
+            u: Fields (T, n), strictly between 0 and 1 outside the gaps.
+            alpha: α, from 0 to 1.
+            log_r: The log scale (T,) of each replicate.
+            kernel: An `lrsm.Kernel`. Any `parameters` replace its own values.
+            **parameters: The kernel's parameters, as `lrsm.simulate` takes them: `rho`, `nu` and `nugget`,
+                or those of `lrsm.TwoScale`.
         """
         filled = self._without_gaps(u, "u", 0.5)
         require_uniform(filled.detach().numpy(), "for raw values, use `of_maxima`")
@@ -83,9 +95,17 @@ class VecchiaDensity:
         kernel: Kernel | None = None,
         **parameters: Any,
     ) -> Tensor:
-        """The same for raw `maxima` (T, n) with GEV margins, whose parameters broadcast to (T, n).
+        """The log density of raw maxima with GEV margins. It is −∞ if a value lies outside its support.
 
-        A positive `shape` is a heavy tail. The result is −∞ if a value lies outside its margin's support.
+        Args:
+            maxima: The raw values (T, n).
+            loc: The GEV location, which must broadcast to (T, n).
+            scale: The GEV scale, which must be positive and broadcast likewise.
+            shape: The GEV shape, which must broadcast likewise. A positive shape is a heavy tail.
+            alpha: α, from 0 to 1.
+            log_r: The log scale (T,) of each replicate.
+            kernel: An `lrsm.Kernel`. Any `parameters` replace its own values.
+            **parameters: The kernel's parameters, as when calling the density.
         """
         filled = self._without_gaps(maxima, "maxima", 0.0)
         try:
@@ -96,19 +116,24 @@ class VecchiaDensity:
             raise InputError("the GEV scale must be positive")
         standard = torch.where(self._observed, (filled - loc) / scale, 0.0)
         inside = 1 + shape * standard > 0
-        w = to_gumbel(torch.where(inside, standard, 0.0), shape)
-        possible = bool((inside & (w > _LOWEST_LEVEL)).all())
-        w = w.clamp(min=_LOWEST_LEVEL)
-        margins = (-(1 + shape) * w - torch.exp(-w) - scale.log())[self._observed].sum()
-        total = margins + self._of_logits(gumbel_to_logit(w), alpha, log_r, kernel, parameters)
+        gumbel = to_gumbel(torch.where(inside, standard, 0.0), shape)
+        possible = bool((inside & (gumbel > _LOWEST_GUMBEL)).all())
+        gumbel = gumbel.clamp(min=_LOWEST_GUMBEL)
+        margins = (-(1 + shape) * gumbel - torch.exp(-gumbel) - scale.log())[self._observed].sum()
+        total = margins + self._of_logits(gumbel_to_logit(gumbel), alpha, log_r, kernel, parameters)
         return total if possible else total - torch.inf
 
     @staticmethod
     def log_prior(log_r: Any) -> Tensor:
-        """The Lévy log density of `log_r` (T,), which a posterior must add."""
+        """The log density of the scales under their Lévy law, which a posterior must add.
+
+        Args:
+            log_r: The log scale (T,) of each replicate.
+        """
         return levy.log_density(_tensor(log_r)).sum()
 
     def _without_gaps(self, given: Any, name: str, filler: float) -> Tensor:
+        """The checked values, with `filler` in the gaps, so that no NaN reaches a gradient."""
         values = _tensor(given)
         if values.shape != self._observed.shape:
             raise InputError(
@@ -121,7 +146,8 @@ class VecchiaDensity:
     def _of_logits(
         self, logit: Tensor, alpha: Any, log_r: Any, kernel: Kernel | None, parameters: Mapping[str, Any]
     ) -> Tensor:
-        alpha, log_r = _scalar(alpha, "alpha"), _tensor(log_r)
+        alpha = _scalar(alpha, "alpha")
+        log_r = _tensor(log_r)
         if log_r.shape != (len(logit),) or not log_r.isfinite().all():
             raise InputError(f"log_r must hold one finite value for each of the {len(logit)} replicates")
         margin = Margin(alpha)
@@ -133,9 +159,9 @@ class VecchiaDensity:
         tensors = {
             name: _scalar(value, name) for name, value in (_tensors_of(kernel) | dict(parameters)).items()
         }
-        build = partial(_kernel, kernel)
+        build = partial(_kernel_with, kernel)
         return (
-            _Gaussian.apply(self._graph, build, tuple(tensors), z, *tensors.values())
+            _GaussianLogDensity.apply(self._graph, build, tuple(tensors), z, *tensors.values())
             + slopes[self._observed].sum()
         )
 
@@ -160,7 +186,8 @@ def _tensors_of(kernel: Kernel | None) -> dict[str, Tensor]:
     return {name: value for name, value in fields.items() if isinstance(value, Tensor)}
 
 
-def _kernel(given: Kernel | None, values: dict[str, float]) -> Kernel:
+def _kernel_with(given: Kernel | None, values: dict[str, float]) -> Kernel:
+    """The `given` kernel with these values, or else the kernel that they name."""
     if given is None:
         return kernel_from(None, **{"rho": None, "nu": 0.5, "nugget": 0.0} | values)  # type: ignore[arg-type]
     if unknown := set(values) - {row.name for row in kernel_from(given, None, 0.5, 0.0).rows()}:
@@ -168,7 +195,7 @@ def _kernel(given: Kernel | None, values: dict[str, float]) -> Kernel:
     return given.at(values)
 
 
-class _Gaussian(torch.autograd.Function):
+class _GaussianLogDensity(torch.autograd.Function):
     """Vecchia's Gaussian log density of z (n, T), for the kernel that `build` makes of the named scalars."""
 
     @staticmethod
@@ -176,26 +203,26 @@ class _Gaussian(torch.autograd.Function):
         values = {name: scalar.item() for name, scalar in zip(names, scalars, strict=True)}
         kernel = build(values)
         solved = graph.solve(graph.covariances(kernel), kernel)
-        value, by_z, by_covariances = graph.value_and_gradients(z.contiguous().numpy(), solved)
+        value, d_dz, d_dcovariances = graph.value_and_gradients(z.contiguous().numpy(), solved)
         lengths = {row.name for row in kernel.rows() if row.is_length}
 
         def slope(name: str) -> Any:
-            step = _NUDGE * (values[name] if name in lengths else max(1.0, abs(values[name])))
-            return by_covariances @ _derivative(
+            step = _FINITE_DIFFERENCE_STEP * (
+                values[name] if name in lengths else max(1.0, abs(values[name]))
+            )
+            return d_dcovariances @ _derivative(
                 lambda value: graph.covariances(build(values | {name: value})), values[name], step
             )
 
         wanted = zip(names, ctx.needs_input_grad[4:], strict=True)
-        ctx.by_z, ctx.by_scalars = (
-            torch.from_numpy(by_z),
-            [slope(name) if asked else 0.0 for name, asked in wanted],
-        )
+        ctx.d_dz = torch.from_numpy(d_dz)
+        ctx.d_dscalars = [slope(name) if asked else 0.0 for name, asked in wanted]
         return torch.tensor(value, dtype=torch.float64)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, outer: Tensor) -> tuple[Tensor | None, ...]:
-        return None, None, None, outer * ctx.by_z, *(outer * slope for slope in ctx.by_scalars)
+        return None, None, None, outer * ctx.d_dz, *(outer * slope for slope in ctx.d_dscalars)
 
 
 def _derivative(function: Callable[[float], Array], value: float, step: float) -> Array:

@@ -24,7 +24,13 @@ _LOWEST_LOG_R = -8.0
 # The prior falls by 18 log units over this stretch.
 _LOG_R_SPAN = 36.0
 _WIDEST_LEVEL = 6.0
-_DROP = 20.0
+# In log units below the peak.
+_NEGLIGIBLE_DROP = 20.0
+# The first, wide interpolation only has to find the mass.
+_WIDE_NODES = 12
+_FEWEST_GRID_POINTS = 64
+# The grid shrinks to the integrand's support this many times.
+_ZOOMS = 2
 
 
 @dataclass(frozen=True)
@@ -44,10 +50,12 @@ class Window:
         return Window(torch.minimum(self.low, other.low), torch.maximum(self.high, other.high))
 
     def padded(self, below: Tensor | float, above: Tensor | float) -> "Window":
+        """Widened at each end by a share of its width."""
         width = self.high - self.low
         return Window(self.low - below * width, self.high + above * width)
 
     def nodes(self, count: int) -> Tensor:
+        """The levels (T, count) at the Chebyshev nodes."""
         return torch.lerp(self.low[:, None], self.high[:, None], (chebyshev.nodes(count) + 1) / 2)
 
     def log_r_bounds(self, alpha: Tensor, centre: Tensor) -> tuple[Tensor, Tensor]:
@@ -56,8 +64,11 @@ class Window:
         return torch.maximum(low, (high - 1).clamp(max=_LOWEST_LOG_R)), high
 
     def grid(self, alpha: Tensor, centre: Tensor, points: int, span: float = _LOG_R_SPAN) -> Tensor:
+        """An even grid of log R (..., T, points) within the window, which ends at most `span` above 0 or its
+        start.
+        """
         low, high = self.log_r_bounds(alpha, centre)
-        return _between(low, torch.minimum(high, low.clamp(min=0) + span), points)
+        return _even_grid(low, torch.minimum(high, low.clamp(min=0) + span), points)
 
     def position(self, alpha: Tensor, centre: Tensor, log_r: Tensor) -> Tensor:
         """Where each log R (..., T, G) puts the level, with the window as [−1, 1]."""
@@ -65,7 +76,7 @@ class Window:
         return level.sub_(self.low[:, None]).mul_(2 / (self.high - self.low)[:, None]).sub_(1).clamp_(-1, 1)
 
 
-def _between(low: Tensor, high: Tensor, points: int) -> Tensor:
+def _even_grid(low: Tensor, high: Tensor, points: int) -> Tensor:
     return torch.lerp(low[..., None], high[..., None], torch.linspace(0, 1, points, dtype=torch.float64))
 
 
@@ -85,6 +96,7 @@ class ScaleLaw:
     def interpolated(
         cls, coefficients: Tensor, window: Window, alpha: Tensor, centre: Tensor, log_r: Tensor
     ) -> "ScaleLaw":
+        """From each replicate's Chebyshev series in the level, plus the prior of log R."""
         return cls(
             log_r, chebyshev.series(coefficients, window.position(alpha, centre, log_r)) + log_prior(log_r)
         )
@@ -94,9 +106,10 @@ class ScaleLaw:
         return self.log_r[..., 1] - self.log_r[..., 0]
 
     def log_integral(self) -> Tensor:
+        """The log of each integral over log R, by the trapezoid rule with negligible ends."""
         return self.log_values.logsumexp(dim=-1) + self._step.log()
 
-    def support(self, drop: float = _DROP) -> tuple[Tensor, Tensor]:
+    def support(self, drop: float = _NEGLIGIBLE_DROP) -> tuple[Tensor, Tensor]:
         """The stretch of log R outside which the density is `drop` log units below its peak."""
         high_enough = self.log_values > self.log_values.amax(dim=-1, keepdim=True) - drop
         low = torch.where(high_enough, self.log_r, math.inf).amin(dim=-1) - self._step
@@ -114,11 +127,11 @@ class ScaleLaw:
     def draw(self, count: int, rng: np.random.Generator) -> Tensor:
         """(..., count) draws of log R."""
         _, rise, mass = self._cells
-        which, where = torch.from_numpy(rng.random((2, *mass.shape[:-1], count)))
-        cell = torch.searchsorted(mass, which * mass[..., -1:]).clamp_(max=mass.shape[-1] - 1)
+        cell_draw, position_draw = torch.from_numpy(rng.random((2, *mass.shape[:-1], count)))
+        cell = torch.searchsorted(mass, cell_draw * mass[..., -1:]).clamp_(max=mass.shape[-1] - 1)
         slope = rise.gather(-1, cell)
         return self.log_r[..., :1] + self._step[..., None] * (
-            cell + torch.log1p(where * slope.expm1()) / slope
+            cell + torch.log1p(position_draw * slope.expm1()) / slope
         )
 
     def log_density(self, log_r: Tensor) -> Tensor:
@@ -139,25 +152,26 @@ def scale_laws(
     coefficients = chebyshev.coefficients(
         torch.stack([latent.log_density(gaussian) for gaussian in gaussians])
     )
-    alpha, centre = torch.tensor([data.alpha], dtype=torch.float64), data.centre
+    alpha = torch.tensor([data.alpha], dtype=torch.float64)
+    centre = data.centre
     # Peaks narrow like 1 / √n, and the first grid must not step over one.
-    points = max(points, 64, round(3 * math.sqrt(len(latent.z))))
+    points = max(points, _FEWEST_GRID_POINTS, round(3 * math.sqrt(len(latent.z))))
     log_r = window.grid(alpha, centre, points, span=10 * _LOG_R_SPAN).expand(len(gaussians), -1, -1)
-    for _ in range(2):
-        log_r = _between(*ScaleLaw.interpolated(coefficients, window, alpha, centre, log_r).support(), points)
+    for _ in range(_ZOOMS):
+        low, high = ScaleLaw.interpolated(coefficients, window, alpha, centre, log_r).support()
+        log_r = _even_grid(low, high, points)
     return ScaleLaw.interpolated(coefficients, window, alpha, centre, log_r)
 
 
-def likely_window(data: AtAlpha, gaussian: LogDensity, drop: float = _DROP) -> Window:
+def likely_window(data: AtAlpha, gaussian: LogDensity, drop: float = _NEGLIGIBLE_DROP) -> Window:
     """The levels at which a first, wide interpolation finds any mass."""
-    ends = scale_laws(data, [gaussian], Window.wide(data), nodes=12).support(drop)
+    ends = scale_laws(data, [gaussian], Window.wide(data), nodes=_WIDE_NODES).support(drop)
     high, low = (to_normal(data.centre - data.alpha * end[0]) for end in ends)
     return Window(low - 1e-3, high + 1e-3)
 
 
 def exact_scale_law(data: AtAlpha, gaussian: LogDensity, *, nodes: int = 16, points: int = 256) -> ScaleLaw:
     """The law for one Gaussian, as (T, G), interpolated again where the mass turned out to be."""
-    law = scale_laws(
-        data, [gaussian], likely_window(data, gaussian).padded(0.1, 0.1), nodes=nodes, points=points
-    )
+    window = likely_window(data, gaussian).padded(0.1, 0.1)
+    law = scale_laws(data, [gaussian], window, nodes=nodes, points=points)
     return ScaleLaw(law.log_r[0], law.log_values[0])

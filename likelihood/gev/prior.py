@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lrsm import maxmin_order, nearest_predecessors
 from lrsm.gaussian.matern import Matern
 from lrsm.gaussian.vecchia import Conditionals
 from lrsm.support.arrays import Array
@@ -27,9 +26,7 @@ class FieldCovariance(NamedTuple):
 
 
 def vecchia_conditionals(sites: Array) -> Conditionals:
-    order = maxmin_order(sites)
-    earlier = nearest_predecessors(sites[order], _PRIOR_NEIGHBOURS)
-    return Conditionals(sites, order, np.where(earlier < 0, -1, order[earlier]))
+    return Conditionals.in_maxmin_order(sites, _PRIOR_NEIGHBOURS)
 
 
 class FieldPrior:

@@ -43,7 +43,7 @@ def fisher_scoring(density: JointPosterior, position: Array, values: Array) -> A
 
 def _bounded_newton_step(metric: Metric, box: Box, normals: Array, position: Array, gradient: Array) -> Array:
     """Newton's step, except that no bounded coordinate goes over half-way to its bound."""
-    force = metric.pull(gradient)
+    force = metric.whiten_gradient(gradient)
     held = np.zeros(len(normals), bool)
     low = (box.low - box.of(position)) / 2
     high = (box.high - box.of(position)) / 2

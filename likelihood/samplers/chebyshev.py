@@ -43,11 +43,14 @@ def series(coefficients: Tensor, x: Tensor) -> Tensor:
 
 @compiled(fastmath={"contract"})
 def _clenshaw(coefficients: Array, x: Array) -> Array:
-    out, previous = np.zeros(x.shape), np.empty(x.shape[1])
+    """Clenshaw's recurrence, for one series and one row of points at a time."""
+    out = np.zeros(x.shape)
+    previous = np.empty(x.shape[1])
     for row in range(len(x)):
         previous[:] = 0.0
         for k in range(coefficients.shape[1] - 1, -1, -1):
-            factor, term = 2.0 if k else 1.0, coefficients[row, k]
+            factor = 2.0 if k else 1.0
+            term = coefficients[row, k]
             for g in range(x.shape[1]):
                 previous[g], out[row, g] = out[row, g], term + factor * x[row, g] * out[row, g] - previous[g]
     return out

@@ -19,12 +19,13 @@ def batch_means_error(draws: Array) -> float:
 
 
 def diagnose(draws: Array) -> dict[str, float]:
-    """Rank-normalised split R-hat and bulk effective sample size, with the batch-means standard error."""
+    """Rank-normalised split R-hat and bulk ESS (Vehtari and others, 2021), and the batch-means error."""
     from arviz_stats.base import array_stats  # Slow to import, and quadrature has no use for it.
 
     halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
     with np.errstate(all="ignore"):  # A chain that never moved has no variance; its NaN is reported.
-        r_hat, ess = array_stats.rhat(halves), array_stats.ess(draws)
+        r_hat = array_stats.rhat(halves)
+        ess = array_stats.ess(draws)
     return {"r_hat": float(r_hat), "ess": float(ess), "mcse": batch_means_error(draws)}
 
 

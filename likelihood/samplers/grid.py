@@ -8,21 +8,22 @@ from likelihood.samplers.space import Space
 from lrsm.support.arrays import Array
 
 # Far below the peak the interpolant is not to be trusted, and a spline through it would ring.
-_DEEPEST = 80.0
+_LARGEST_DROP = 80.0
+# Cells along each axis, for two parameters and for three.
+_CELLS_IN_2D = 200
+_CELLS_IN_3D = 80
 
 
 class GridPosterior:
     """Refines a log-likelihood on the product of `axes` by splines, and adds the prior."""
 
     def __init__(self, space: Space, axes: list[Array], log_likelihood: Array) -> None:
-        cells = 200 if len(axes) == 2 else 80
+        cells = _CELLS_IN_2D if len(axes) == 2 else _CELLS_IN_3D
         self.edges = [np.linspace(axis[0], axis[-1], cells + 1) for axis in axes]
         self.centres = [(edges[1:] + edges[:-1]) / 2 for edges in self.edges]
-        self._low, self._step = (
-            np.array([axis[0] for axis in axes]),
-            np.array([e[1] - e[0] for e in self.edges]),
-        )
-        values = np.maximum(log_likelihood, log_likelihood.max() - _DEEPEST)
+        self._low = np.array([axis[0] for axis in axes])
+        self._step = np.array([e[1] - e[0] for e in self.edges])
+        values = np.maximum(log_likelihood, log_likelihood.max() - _LARGEST_DROP)
         for index, (axis, centres) in enumerate(zip(axes, self.centres, strict=True)):
             values = make_interp_spline(axis, values, axis=index)(centres)
         points = np.stack(np.meshgrid(*self.centres, indexing="ij"), axis=-1)
@@ -32,10 +33,13 @@ class GridPosterior:
         self._log_mass = values - total
         self._mass = np.exp(self._log_mass)
         self._cumulative = self._mass.cumsum()
-        flat, weights = points.reshape(-1, len(axes)), self._mass.reshape(-1)
-        self.mean, self.covariance = weights @ flat, np.cov(flat.T, aweights=weights, ddof=0)
+        flat = points.reshape(-1, len(axes))
+        weights = self._mass.reshape(-1)
+        self.mean = weights @ flat
+        self.covariance = np.cov(flat.T, aweights=weights, ddof=0)
 
     def marginal(self, axis: int) -> Array:
+        """The probability of each cell along one axis."""
         return self._mass.sum(axis=tuple(other for other in range(self._mass.ndim) if other != axis))
 
     def quantiles(self, levels: Array) -> Array:
@@ -53,6 +57,7 @@ class GridPosterior:
         return self._low + self._step * (cells + rng.random(cells.shape))
 
     def log_density(self, points: Array) -> Array:
+        """At points (k, d) on the working scale; −∞ off the grid."""
         cells = np.floor((points - self._low) / self._step).astype(int)
         inside = ((cells >= 0) & (cells < self._mass.shape)).all(axis=1)
         values = self._log_mass[tuple(np.where(inside[:, None], cells, 0).T)] - np.log(self._step).sum()

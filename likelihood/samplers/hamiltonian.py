@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo for any log density with a gradient, whose coordinates may have bounds."""
+"""Hamiltonian Monte Carlo (Neal, 2011) for any log density with a gradient. Coordinates may have bounds."""
 
 import math
 from collections.abc import Callable
@@ -43,9 +43,13 @@ def transition(
     """
     steps = min(_MOST_STEPS, math.ceil(rng.uniform(*_DURATIONS) / step / np.mean(_STEP_JITTER)))
     step *= rng.uniform(*_STEP_JITTER)
-    kick, drift = math.tan(step / 2), math.sin(step)
-    momentum, threshold = rng.standard_normal(len(state.position)), rng.standard_exponential()
-    energy, end, force = momentum @ momentum / 2 - state.log_density, state, dynamics.force(state.gradient)
+    kick = math.tan(step / 2)
+    drift = math.sin(step)
+    momentum = rng.standard_normal(len(state.position))
+    threshold = rng.standard_exponential()
+    energy = momentum @ momentum / 2 - state.log_density
+    end = state
+    force = dynamics.force(state.gradient)
     for taken in range(1, steps + 1):
         momentum += kick * force
         position = dynamics.drift(end.position, momentum, drift)

@@ -8,43 +8,54 @@ import torch
 from likelihood.backends.base import FactorizationError
 from likelihood.copula.density import Copula
 from likelihood.copula.scales import exact_scale_law
-from likelihood.samplers.mode import Peak
+from likelihood.samplers.mode import NormalApproximation
 from likelihood.samplers.space import Space
 from lrsm import levy
 from lrsm.support.arrays import Array
 
+DRAWS = 10_000
 WARM_UP = 2000
-_BATCH = 200
-_TARGET_RATE = 0.44
+_ADAPTATION_BATCH = 200
+_TARGET_ACCEPTANCE = 0.44
 
 
 class _Chain:
     """Keeps the transform, the fields and the factorisation, and renews only what an update changes."""
 
-    def __init__(self, copula: Copula, space: Space, peak: Peak, rng: np.random.Generator) -> None:
-        self.copula, self.space, self.rng = copula, space, rng
+    def __init__(
+        self, copula: Copula, space: Space, laplace: NormalApproximation, rng: np.random.Generator
+    ) -> None:
+        self.copula = copula
+        self.space = space
+        self.rng = rng
         margin = 1e-3 * (space.high - space.low)
-        start = rng.multivariate_normal(peak.point, 2 * peak.covariance)
+        start = rng.multivariate_normal(laplace.point, 2 * laplace.covariance)
         self.point = np.clip(
-            start, np.minimum(space.low + margin, peak.point), np.maximum(space.high - margin, peak.point)
+            start,
+            np.minimum(space.low + margin, laplace.point),
+            np.maximum(space.high - margin, laplace.point),
         )
         alpha, kernel = space.parameters(self.point)
-        self.data, self.gaussian = copula.at(alpha), copula.backend.factorize(kernel)
+        self.data = copula.at(alpha)
+        self.gaussian = copula.backend.factorize(kernel)
         spread = exact_scale_law(self.data, self.gaussian).draw(20, rng)
         self.log_r = spread[:, :1].clone()
         self.latent = self.data.latent(alpha * self.log_r)
         self.log_likelihood = self.latent.log_density(self.gaussian)
-        self.steps = np.concatenate([peak.sd, 2 * spread.std(dim=1).numpy()])
+        self.steps = np.concatenate([laplace.sd, 2 * spread.std(dim=1).numpy()])
         self.steps[0] /= 5  # With the scales held, α is far tighter than its margin.
 
     def update_parameter(self, axis: int) -> bool:
+        """One Metropolis step in one parameter, of which α is the first. Returns whether it was accepted."""
         point = self.point.copy()
         point[axis] += self.steps[axis] * self.rng.standard_normal()
         prior_ratio = self.space.log_prior(point) - self.space.log_prior(self.point)
         if prior_ratio == -np.inf:
             return False
         alpha, kernel = self.space.parameters(point)
-        data, latent, gaussian = self.data, self.latent, self.gaussian
+        data = self.data
+        latent = self.latent
+        gaussian = self.gaussian
         if axis == 0:
             data = self.copula.at(alpha)
             latent = data.latent(alpha * self.log_r)
@@ -56,13 +67,11 @@ class _Chain:
         proposed = latent.log_density(gaussian)
         accepted = np.log(self.rng.random()) < (proposed - self.log_likelihood).sum().item() + prior_ratio
         if accepted:
-            self.point, self.data, self.latent, self.gaussian, self.log_likelihood = (
-                point,
-                data,
-                latent,
-                gaussian,
-                proposed,
-            )
+            self.point = point
+            self.data = data
+            self.latent = latent
+            self.gaussian = gaussian
+            self.log_likelihood = proposed
         return bool(accepted)
 
     def update_scales(self) -> Array:
@@ -86,7 +95,7 @@ class _Chain:
 def run_chain(
     copula: Copula,
     space: Space,
-    peak: Peak,
+    laplace: NormalApproximation,
     draws: int,
     warm_up: int,
     rng: np.random.Generator,
@@ -95,17 +104,21 @@ def run_chain(
     """Returns points (draws, d), log R (draws, T), and α's acceptance rate.
 
     During warm-up, every 200 iterations move each log step towards an acceptance rate of 0.44, by
-    a gain that decays (Shaby and Wells). The steps are then fixed, so the kept draws are exact.
+    a gain that decays (Shaby and Wells, 2010). The steps are then fixed, so the kept draws are exact.
     """
-    chain, size = _Chain(copula, space, peak, rng), len(peak.point)
-    points, log_r = np.empty((warm_up + draws, size)), np.empty((warm_up + draws, copula.n_times))
+    chain = _Chain(copula, space, laplace, rng)
+    size = len(laplace.point)
+    points = np.empty((warm_up + draws, size))
+    log_r = np.empty((warm_up + draws, copula.n_times))
     accepted = np.zeros((warm_up + draws, len(chain.steps)), bool)
     for step in range(warm_up + draws):
         accepted[step, :size] = [chain.update_parameter(axis) for axis in range(size)]
         accepted[step, size:] = chain.update_scales()
-        points[step], log_r[step] = chain.point, chain.log_r[:, 0].numpy()
-        if step < warm_up and (step + 1) % _BATCH == 0:
-            rate, gain = accepted[step + 1 - _BATCH : step + 1].mean(axis=0), 10 / (step // _BATCH + 3) ** 0.8
-            chain.steps *= np.exp(gain * (rate - _TARGET_RATE) / 2)
+        points[step] = chain.point
+        log_r[step] = chain.log_r[:, 0].numpy()
+        if step < warm_up and (step + 1) % _ADAPTATION_BATCH == 0:
+            rate = accepted[step + 1 - _ADAPTATION_BATCH : step + 1].mean(axis=0)
+            gain = 10 / (step // _ADAPTATION_BATCH + 3) ** 0.8
+            chain.steps *= np.exp(gain * (rate - _TARGET_ACCEPTANCE) / 2)
         advance(1)
     return points[warm_up:], log_r[warm_up:], float(accepted[warm_up:, 0].mean())

@@ -21,7 +21,9 @@ class Space:
 
     def __init__(self, kernel: Kernel, bounds: Mapping[str, tuple[float, float]], extent: float) -> None:
         table = PARAMETERS | {row.name: row for row in kernel.rows()}
-        self._kernel, self.names, self._rows = kernel, tuple(bounds), [table[name] for name in bounds]
+        self._kernel = kernel
+        self.names = tuple(bounds)
+        self._rows = [table[name] for name in bounds]
         self.prior_bounds: dict[str, tuple[float, float]] = {}
         ends = []
         for row in self._rows:
@@ -32,6 +34,7 @@ class Space:
         self.low, self.high = self.to_working(self.natural_bounds)
 
     def _map(self, points: Array, function: str) -> list[Array]:
+        """Apply the named function of each parameter's transform to its column."""
         columns = np.moveaxis(np.asarray(points), -1, 0)
         return [getattr(row.working, function)(x) for row, x in zip(self._rows, columns, strict=True)]
 

@@ -36,25 +36,27 @@ class Surrogate:
     """
 
     def __init__(self, copula: Copula, space: Space, plan: Plan) -> None:
-        self.plan, self.space = plan, space
+        self.plan = plan
+        self.space = space
         *orders, nodes = plan.orders
         axes = [
             low + (high - low) * (chebyshev.nodes(order).numpy() + 1) / 2
             for low, high, order in zip(plan.low, plan.high, orders, strict=True)
         ]
         kernels = [space.parameters(np.array([0.0, *rest]))[1] for rest in product(*axes[1:])]
-        levels, centres, values = plan.window.nodes(nodes), [], []
-        held = max(1, _FIELD_VALUES_HELD // (copula.observed.numel() * nodes))
-        for first in range(0, orders[0], held):
-            transformed = [copula.at(alpha) for alpha in axes[0][first : first + held].tolist()]
+        levels = plan.window.nodes(nodes)
+        centres = []
+        values = []
+        alphas_at_once = max(1, _FIELD_VALUES_HELD // (copula.observed.numel() * nodes))
+        for first in range(0, orders[0], alphas_at_once):
+            transformed = [copula.at(alpha) for alpha in axes[0][first : first + alphas_at_once].tolist()]
             centres += [data.centre for data in transformed]
             latents = [data.at_levels(levels) for data in transformed]
             gaussians = map(copula.backend.factorize, kernels)
-            values.append(
-                torch.stack(
-                    [torch.stack([z.log_density(gaussian) for z in latents]) for gaussian in gaussians], dim=1
-                )
-            )
+            by_kernel = [
+                torch.stack([latent.log_density(gaussian) for latent in latents]) for gaussian in gaussians
+            ]
+            values.append(torch.stack(by_kernel, dim=1))
             del transformed, latents
         at_nodes = torch.cat(values).unflatten(1, orders[1:])
         self._ceiling = (at_nodes.flatten(0, -3).amax(dim=(0, 2)) + copula.counts / 2 + 5)[:, None]
@@ -64,12 +66,14 @@ class Surrogate:
         self._centres = chebyshev.coefficients(torch.stack(centres), 0)
 
     def _basis(self, axis: int, values: Array) -> Tensor:
+        """The Chebyshev polynomials at values of one parameter."""
         low, high = self.plan.low[axis], self.plan.high[axis]
         return chebyshev.basis(
             torch.from_numpy(2 * (values - low) / (high - low) - 1), self.plan.orders[axis]
         )
 
     def _series(self, weights: Tensor, depths: Tensor) -> Tensor:
+        """Chebyshev series in the level, from the weights that interpolate the log depths across the box."""
         return chebyshev.coefficients(
             self._ceiling - torch.tensordot(weights, depths.flatten(0, -3), dims=1).exp_()
         )
@@ -87,20 +91,22 @@ class Surrogate:
         return torch.from_numpy(points[:, :1]), centres, self._series(weights, self._depths)
 
     def scale_laws(self, points: Array, grid_points: int) -> ScaleLaw:
+        """The laws (B, T, grid_points) of each replicate's log R, at points (B, d)."""
         alpha, centre, series = self.at(points)
         window = self.plan.window
         return ScaleLaw.interpolated(series, window, alpha, centre, window.grid(alpha, centre, grid_points))
 
     def log_likelihood(self, axes: list[Array], grid_points: int) -> Array:
         """With the scales integrated out, on the product of `axes`."""
-        window, totals = self.plan.window, []
+        window = self.plan.window
+        totals = []
         others = reduce(torch.kron, [self._basis(axis, axes[axis]) for axis in range(1, len(axes))])
         for alpha, weights in zip(torch.from_numpy(axes[0])[:, None], self._basis(0, axes[0]), strict=True):
-            centre, depths = weights @ self._centres, torch.tensordot(weights, self._depths, dims=1)
+            centre = weights @ self._centres
+            depths = torch.tensordot(weights, self._depths, dims=1)
             log_r = window.grid(alpha, centre, grid_points)
-            levels = chebyshev.basis(window.position(alpha, centre, log_r), self.plan.orders[-1]).transpose(
-                1, 2
-            )
+            positions = window.position(alpha, centre, log_r)
+            levels = chebyshev.basis(positions, self.plan.orders[-1]).transpose(1, 2)
             log_weights = (log_prior(log_r) + (log_r[:, 1:2] - log_r[:, :1]).log())[:, None]
             for part in others.split(max(1, _GRID_VALUES_PER_PASS // log_r.numel())):
                 terms = torch.baddbmm(log_weights, self._series(part, depths).transpose(0, 1), levels)

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from lrsm.support.arrays import Array, Indices
 
+# The last sites in max-min order are used, since their neighbours are the closest.
 _MOST_SITES = 600
 
 
@@ -14,6 +15,7 @@ class Anisotropy:
 
     def __init__(self, sites: Array, neighbors: Indices, device: torch.device) -> None:
         centres = np.arange(max(2, len(sites) - _MOST_SITES), len(sites))
+        # Offsets are complex numbers. Doubling their angles makes opposite bearings alike.
         offsets = (sites[neighbors[centres, :2]] - sites[centres, None]) @ [1, 1j]
         bearings = np.exp(2j * np.angle(offsets)) @ [1, -1]
         # Unequal distances have their own effect, which on oblong grid cells would pass for direction.

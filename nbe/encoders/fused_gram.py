@@ -37,7 +37,10 @@ class FusedFilters:
     def __init__(
         self, sites: Tensor, members: Tensor, correlation: Callable[[Tensor], Tensor], metrics: Tensor
     ) -> None:
-        self._sites, self._members, self._filters = sites.numpy(), members.numpy(), len(metrics)
+        self._sites = sites.numpy()
+        self._members = members.numpy()
+        self._filters = len(metrics)
+        # The last filter is repeated to fill a whole number of vectors.
         padded = torch.arange(-(-len(metrics) // WIDTH) * WIDTH).clamp(max=len(metrics) - 1)
         values = correlation(_LOG_DISTANCES.knots().exp()[:, None])
         self._tables: list[tuple[Array, Array]] = []
@@ -50,27 +53,31 @@ class FusedFilters:
         self._precisions: list[Array] = []
 
     def gram(self, x: Tensor, bands: Sequence[slice]) -> tuple[Tensor, Tensor]:
-        """Sums over each band of sites: of the residuals' products (T, bands, filters, C, C), and of their
-        log sds (T, bands, filters).
+        """Sum the kriging residuals' statistics over each band of sites.
+
+        Returns the sums of their products (T, bands, filters, C, C), and of their log sds (T, bands,
+        filters).
         """
-        cells, per_member = x.mT.contiguous().numpy(), (0,) * self._members.shape[1]
+        cells = x.mT.contiguous().numpy()
+        per_member = (0,) * self._members.shape[1]
         complete = (x[:, 0] > 0).all(dim=1).numpy()
         rows = 1 if complete.all() else len(per_member)
         if not self._precisions or self._precisions[0].shape[1] < rows:
             grid = _LOG_DISTANCES.low, 1 / _LOG_DISTANCES.step
             self._precisions = [
-                _invert(self._sites, self._members, *tables, *grid, rows, per_member, _PER_FILTER)
+                _stencil_precisions(self._sites, self._members, *tables, *grid, rows, per_member, _PER_FILTER)
                 for tables in self._tables
             ]
-        gappy, sizes = ~complete[self._members].all(axis=1), ((0,) * x.shape[1], per_member, _PER_FILTER)
+        gappy = ~complete[self._members].all(axis=1)
+        sizes = ((0,) * x.shape[1], per_member, _PER_FILTER)
         parts = [
-            [_accumulate(cells, self._members[band], gappy[band], block[band], *sizes) for band in bands]
+            [_accumulate_gram(cells, self._members[band], gappy[band], block[band], *sizes) for band in bands]
             for block in self._precisions
         ]
-        gram, log_sd = (
-            np.concatenate([np.stack([sums[which] for sums in block], axis=1) for block in parts], axis=-1)
-            for which in range(2)
-        )
+        grams = [np.stack([gram for gram, _ in block], axis=1) for block in parts]
+        log_sds = [np.stack([log_sd for _, log_sd in block], axis=1) for block in parts]
+        gram = np.concatenate(grams, axis=-1)
+        log_sd = np.concatenate(log_sds, axis=-1)
         return (
             torch.from_numpy(gram[..., : self._filters]).movedim(-1, 2),
             torch.from_numpy(log_sd[..., : self._filters]),
@@ -78,13 +85,13 @@ class FusedFilters:
 
 
 @_compiled
-def _invert(
+def _stencil_precisions(
     sites: Array,
     members: Indices,
     metrics: Array,
     tables: Array,
     low: float,
-    rate: float,
+    knots_per_unit: float,
     rows: int,
     per_member: tuple[int, ...],
     per_filter: tuple[int, ...],
@@ -93,19 +100,23 @@ def _invert(
     size = len(per_member)
     inverses = np.empty((len(members), rows, size, len(per_filter)))
     # L D Lᵀ, with L below the diagonal, 1 / D on it, and D Lᵀ above it.
-    factor, solution = scratch(per_member, per_member), scratch(per_member, (0,))
+    factor = scratch(per_member, per_member)
+    solution = scratch(per_member, (0,))
     for site in range(len(members)):
         for i in range(size):
             factor[i * size + i] = repeat(1.0)
             for j in range(i):
-                first, second, value = members[site, i], members[site, j], repeat(0.0)
+                first = members[site, i]
+                second = members[site, j]
+                value = repeat(0.0)
                 if second != site and (first != site or i == size - 1):
                     dx, dy = sites[first, 0] - sites[second, 0], sites[first, 1] - sites[second, 1]
                     for g in range(len(metrics)):
                         along = dx * metrics[g, 0, 0] + dy * metrics[g, 1, 0]
                         across = dx * metrics[g, 0, 1] + dy * metrics[g, 1, 1]
-                        position = (math.log(along**2 + across**2) / 2 - low) * rate
-                        position, part = min(max(position, 0.0), tables.shape[1] - 1.0), repeat(0.0)
+                        position = (math.log(along**2 + across**2) / 2 - low) * knots_per_unit
+                        position = min(max(position, 0.0), tables.shape[1] - 1.0)
+                        part = repeat(0.0)
                         for power in range(STENCIL - 1, -1, -1):
                             term = load(tables, (g, int(position), power))
                             part = part * repeat(position - int(position)) + term
@@ -136,7 +147,7 @@ def _invert(
 
 
 @_compiled
-def _accumulate(
+def _accumulate_gram(
     x: Array,
     members: Indices,
     gappy: Array,
@@ -146,15 +157,18 @@ def _accumulate(
     per_filter: tuple[int, ...],
 ) -> tuple[Array, Array]:
     """For x (all sites, T, C), over the stencils given. `gappy` marks the stencils that ever have a gap."""
-    n, times = len(members), x.shape[1]
-    channels, size, width = len(per_channel), len(per_member), len(per_filter)
-    gram, log_sd, product = (
-        np.zeros((times, channels, channels, width)),
-        np.zeros((times, width)),
-        np.empty((times, width)),
-    )
-    sums, residuals = scratch(per_channel, per_channel), scratch(per_channel, (0,))
-    rows, unknown = scratch(per_member, per_member), np.empty(size, np.int64)
+    n = len(members)
+    times = x.shape[1]
+    channels = len(per_channel)
+    size = len(per_member)
+    width = len(per_filter)
+    gram = np.zeros((times, channels, channels, width))
+    log_sd = np.zeros((times, width))
+    product = np.empty((times, width))
+    sums = scratch(per_channel, per_channel)
+    residuals = scratch(per_channel, (0,))
+    rows = scratch(per_member, per_member)
+    unknown = np.empty(size, np.int64)
 
     for first in range(0, n, _SITES_PER_LOG):
         for t in range(times):
@@ -165,7 +179,8 @@ def _accumulate(
                 if x[np.uint64(members[np.uint64(site), size - 1]), t, 0] == 0:
                     continue
                 # Row 0 is the site's. Eliminating an unobserved neighbour from it integrates that one out.
-                count, unknown[0] = 1, size - 1
+                count = 1
+                unknown[0] = size - 1
                 for j in range(size - 1 if gappy[site] else 0):
                     unknown[count] = j
                     count += x[np.uint64(members[site, j]), t, 0] == 0
@@ -187,7 +202,8 @@ def _accumulate(
                     for c in range(channels):
                         residuals[c] = residuals[c] + weight * repeat(x[source, t, c])
                 # The last weight is the site's own, which is its conditional precision.
-                precision_product, variance = precision_product * weight, repeat(1.0) / weight
+                precision_product = precision_product * weight
+                variance = repeat(1.0) / weight
                 for c in range(channels):
                     scaled = residuals[c] * variance
                     for other in range(channels):

@@ -32,6 +32,7 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Generate the pointer to array[*index, 0], as a pointer to a vector."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     indices = [
@@ -86,6 +87,8 @@ def scratch(_: Any, rows: Any, columns: Any) -> Any:
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Let a Python operator on two vectors compile to one LLVM instruction."""
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

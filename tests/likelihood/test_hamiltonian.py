@@ -17,7 +17,7 @@ def test_the_metric_is_a_square_root_of_the_covariance(groups):
     jacobian[30:34] = rng.normal(size=(4, 45))
     metric = SparseMetric(precision, slice(30, 34), jacobian[30:34], groups)
     colouring, pulling = (
-        np.array([apply(unit) for unit in np.eye(45)]).T for apply in (metric.colour, metric.pull)
+        np.array([apply(unit) for unit in np.eye(45)]).T for apply in (metric.colour, metric.whiten_gradient)
     )
     np.testing.assert_allclose(pulling, colouring.T, atol=1e-12)
     expected = jacobian @ np.linalg.inv(precision.toarray()) @ jacobian.T

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 import likelihood
 import lrsm
 from nbe.encoders.pilot.gram_likelihood import GramLikelihood
-from nbe.encoders.pilot.newton import climb
+from nbe.encoders.pilot.newton import newton_search
 from nbe.encoders.pilot.peak import Pilot
 from nbe.examples import Example, unit_sites
 from nbe.networks.building import network_for
@@ -95,7 +95,7 @@ def test_newton_finds_the_peak_of_a_slanted_quadratic_in_a_box():
             gaps = np.stack(np.meshgrid(alphas, log_rhos, indexing="ij"), axis=-1) - centre
             return -((gaps @ precision) * gaps).sum(axis=-1) / 2
 
-        return climb(function, np.array([0.5, -3.0]), bounds)
+        return newton_search(function, np.array([0.5, -3.0]), bounds)
 
     free, stopped = peak_for([0.3, -2]), peak_for([0.3, -0.9])
     np.testing.assert_allclose(free.point, [0.3, -2], atol=1e-3)

@@ -32,12 +32,15 @@ def _between_filters(log_scales: tuple[float, ...]) -> BSpline:
 
 
 class GramLikelihood:
+    """The approximate log-likelihood of (α, log ρ) for one data set, from its convolved fields."""
+
     def __init__(self, encoder: KrigingEncoder, convolved: Convolved) -> None:
         size, mean, sd, channels, gram, log_sd, _ = (part.detach().cpu() for part in convolved)
+        # The Gauss rule of each replicate's scores, by the method of Golub and Welsch (1969).
         nodes, vectors = torch.linalg.eigh(torch.from_numpy(_jacobi_matrices(channels.numpy())))
         shares = vectors[:, 0].square()
-        beside_weights = nodes.to(convolved.gram.device)
-        basis = encoder.expand(torch.ones_like(beside_weights), beside_weights).detach().cpu()
+        device_nodes = nodes.to(convolved.gram.device)
+        basis = encoder.expand(torch.ones_like(device_nodes), device_nodes).detach().cpu()
         ridge = _RIDGE * torch.eye(basis.shape[1], dtype=basis.dtype)
         weighted = basis * shares[:, None]
         self._projections = torch.linalg.solve(weighted @ basis.mT + ridge, weighted).contiguous().numpy()
@@ -54,13 +57,15 @@ class GramLikelihood:
 
     def __call__(self, alphas: Array, log_rhos: Array) -> Array:
         """The log-likelihood on the grid of both, up to a constant."""
-        (roots, log_sd), (log_x, log_slope) = self._at(log_rhos), self._margin(alphas)
+        roots, log_sd = self._at(log_rhos)
+        log_x, log_slope = self._margin(alphas)
         integrals = log_integrals(alphas, log_x, self._weights, self._projections, roots)
         return integrals + (log_slope * self._weights).sum(axis=(1, 2))[:, None] - log_sd
 
     def centred(self, alpha: float, log_rhos: Array) -> Array:
         """The same with every field's mean held at 0, in place of the integral over R."""
-        (roots, log_sd), log_x = self._at(log_rhos), self._margin(np.array([alpha]))[0, 0]
+        roots, log_sd = self._at(log_rhos)
+        log_x = self._margin(np.array([alpha]))[0, 0]
         z = to_normal.at(log_x - np.average(log_x, axis=1, weights=self._weights, keepdims=True))
         white = np.einsum("trab,tb->tra", roots, np.einsum("tck,tk->tc", self._projections, z))
         return -np.square(white).sum(axis=(0, 2)) / 2 - log_sd
@@ -79,19 +84,23 @@ def _jacobi_matrices(channels: Array) -> Array:
     """The recurrence of each replicate's orthogonal polynomials, whose eigenvalues are the Gauss nodes."""
     matrices = np.zeros((channels.shape[2], NODES, NODES))
     for t in range(len(matrices)):
-        now, x, before = channels[:, 0, t].copy(), channels[:, 1, t].copy(), np.zeros(len(channels))
+        polynomial = channels[:, 0, t].copy()
+        x = channels[:, 1, t].copy()
+        previous = np.zeros(len(channels))
         last_norm = 1.0
         for k in range(NODES):
             norm = moment = 0.0
             for i in range(len(x)):
-                norm += now[i] ** 2
-                moment += now[i] ** 2 * x[i]
+                norm += polynomial[i] ** 2
+                moment += polynomial[i] ** 2 * x[i]
             norm = max(norm, 1e-200)
-            centre, ratio = moment / norm, norm / last_norm
+            centre = moment / norm
+            ratio = norm / last_norm
             matrices[t, k, k] = centre
             if k:
                 matrices[t, k, k - 1] = matrices[t, k - 1, k] = np.sqrt(ratio)
             for i in range(len(x)):
-                before[i] = (x[i] - centre) * now[i] - ratio * before[i]
-            now, before, last_norm = before, now, norm
+                previous[i] = (x[i] - centre) * polynomial[i] - ratio * previous[i]
+            polynomial, previous = previous, polynomial
+            last_norm = norm
     return matrices

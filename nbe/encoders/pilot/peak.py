@@ -9,7 +9,7 @@ from torch import Tensor
 from lrsm.support.arrays import Array
 from nbe.encoders.kriging import Convolved, KrigingEncoder, KrigingGraph
 from nbe.encoders.pilot.gram_likelihood import GramLikelihood
-from nbe.encoders.pilot.newton import climb
+from nbe.encoders.pilot.newton import newton_search
 from nbe.encoders.protocol import Encoded
 from nbe.problems import PlainProblem, Problem
 
@@ -53,17 +53,20 @@ class Pilot:
 
         bounds = self._bounds.copy()
         bounds[:, 1] = bounds[:, 1].clip(min(log_scales), max(log_scales))
-        # Smooth fields have a false peak at too long a range. Centred fields start the climb short of it.
-        alpha, tried = bounds[:, 0].mean(), np.linspace(bounds[0, 1], bounds[1, 1], _RANGES_TRIED)
+        # Smooth fields have a false peak at too long a range. Centred fields start the search short of it.
+        alpha = bounds[:, 0].mean()
+        tried = np.linspace(bounds[0, 1], bounds[1, 1], _RANGES_TRIED)
         start = np.array([alpha, tried[(likelihood.centred(alpha, tried) + tried).argmax()]])
-        point, beyond, covariance = climb(log_posterior, start, bounds)
+        point, beyond, covariance = newton_search(log_posterior, start, bounds)
 
         sd = np.sqrt(np.diag(covariance))
         # Where neighbours are nearly independent, a peak in ρ may be a ripple of the interpolation.
         explained = -convolved.log_sd.sum(dim=0) / convolved.sites.sum()
         nearest = np.abs(np.subtract(log_scales, point[1])).argmin()
-        doubt = _INTERPOLATION_ERROR / max(explained[nearest].item(), _INTERPOLATION_ERROR)
-        unit = np.sqrt(sd**2 + beyond**2 + [0, doubt**2]).clip(max=np.ptp(self._bounds, axis=0) / 3)
+        interpolation_sd = _INTERPOLATION_ERROR / max(explained[nearest].item(), _INTERPOLATION_ERROR)
+        unit = np.sqrt(sd**2 + beyond**2 + [0, interpolation_sd**2]).clip(
+            max=np.ptp(self._bounds, axis=0) / 3
+        )
         closeness = np.exp(-np.abs(point - bounds) / (3 * unit))
         shape = [covariance[0, 1] / sd.prod(), np.log(sd / unit).sum()]
         parts = [np.append(point, np.log(unit)) - _TYPICAL, beyond / unit, *closeness, shape]
