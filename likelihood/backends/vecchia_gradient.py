@@ -87,11 +87,8 @@ class VecchiaGraph:
 
     def value(self, white: Array, solved: Solved) -> float:
         """The log density of all replicates, from `whiten`."""
-        return (
-            self._constant
-            - np.vdot(white, white) / 2
-            - self._replicates_per_row @ np.log(solved.sd[: len(self._replicates_per_row)])
-        )
+        log_sd = np.log(solved.sd[: len(self.targets)])
+        return self._constant - np.vdot(white, white) / 2 - self._replicates_per_row @ log_sd
 
     def value_and_gradients(self, z: Array, solved: Solved) -> tuple[float, Array, Array]:
         """`value`, and its gradients in z and in the pairs' covariances."""

@@ -34,7 +34,8 @@ def _cells(world: World) -> pd.DataFrame:
 def _maxima(world: World) -> pd.DataFrame:
     cells = _cells(world)
     rows = cells.loc[cells.index.repeat(len(YEARS))]
-    years, marks = np.tile(YEARS, len(cells)), np.where(world.held_out, "yes", "no").repeat(len(YEARS))
+    years = np.tile(YEARS, len(cells))
+    marks = np.where(world.held_out, "yes", "no").repeat(len(YEARS))
     return pd.concat(
         rows.assign(season=season, year=years, value=values.T.ravel(), units="degC", held_out=marks)
         for season, values in world.maxima.items()
@@ -49,7 +50,8 @@ def _points(world: World) -> pd.DataFrame:
 
 
 def _terrain(world: World) -> xr.Dataset:
-    (lon, lat, heights), attributes = world.terrain, axis_attributes(world.projection)
+    lon, lat, heights = world.terrain
+    attributes = axis_attributes(world.projection)
     return xr.Dataset(
         {"elevation": (("lat", "lon"), heights.astype(np.float32), {"units": "m"})},
         {"lon": ("lon", lon, attributes["lon"]), "lat": ("lat", lat, attributes["lat"])},
@@ -83,12 +85,15 @@ FILES: dict[str, tuple[Callable[[World], Content], str]] = {
     ),
     "simulated_points.csv": (_points, "Places between the cells, to predict at."),
     "simulated_elevation.nc": (_terrain, "The terrain on a finer grid. A cell's elev_m is its mean."),
-    "simulated_weather.csv": (heat.records, "Air temperature and more, at the time of each summer maximum."),
+    "simulated_weather.csv": (
+        heat.weather_at_cells,
+        "Air temperature and more, at the time of each summer maximum.",
+    ),
     "simulated_stations.csv": (
         heat.stations,
         "The same at paved stations, which measure no skin temperature.",
     ),
-    "simulated_towns.csv": (heat.places, "Places to assess for heat, with their conditions in 2000."),
+    "simulated_towns.csv": (heat.towns, "Places to assess for heat, with their conditions in 2000."),
     "simulated_tracts.geojson": (heat.tracts, "Polygons with a household income."),
     "truth_dependence.csv": (_true_dependence, "The dependence parameters behind each season."),
     "truth_margins.csv": (_true_margins, "The GEV law and the 100-year level behind each cell and season."),
@@ -96,6 +101,7 @@ FILES: dict[str, tuple[Callable[[World], Content], str]] = {
 
 
 def write_example(out: str | os.PathLike[str], *, seed: int = 0, overwrite: bool = False) -> None:
+    """Write every file of `FILES` in the folder `out`, with a README that lists them."""
     check_folder(out, [README, *FILES], overwrite=overwrite)
     world = World(seed)
     files = {name: make(world) for name, (make, _) in FILES.items()}

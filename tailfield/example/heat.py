@@ -11,12 +11,14 @@ from lrsm.support.arrays import Array
 from tailfield.example.world import YEARS, World
 
 SEASON = "JJA"
-_STATIONS, _PLACES = 8, 200
+_STATIONS = 8
+_PLACES = 200
 _TRACTS_A_SIDE = 9
 _CENSUS_MISSING = -666666666
 
 
-def records(world: World) -> pd.DataFrame:
+def weather_at_cells(world: World) -> pd.DataFrame:
+    """The weather at each cell, at the time of its summer maximum."""
     cells = _sites(world.names, world.cells, world.cell_elevation)
     return _weather(world, "cells", cells, world.maxima[SEASON], _greenness(world, world.cells))
 
@@ -32,7 +34,8 @@ def stations(world: World) -> pd.DataFrame:
     return _weather(world, "stations", sites, skin, np.zeros(_STATIONS)).drop(columns=["skin_c", "ndvi"])
 
 
-def places(world: World) -> pd.DataFrame:
+def towns(world: World) -> pd.DataFrame:
+    """Places to assess, with their conditions on one day."""
     sites = _scattered(world, "town", _PLACES)
     points = sites[["lon", "lat"]].to_numpy()
     return sites.assign(
@@ -45,7 +48,8 @@ def places(world: World) -> pd.DataFrame:
 
 def tracts(world: World) -> str:
     """GeoJSON. The north-east corner has no tract, and one has the Census's code for a missing income."""
-    rng, count = world.random("tracts"), _TRACTS_A_SIDE
+    rng = world.random("tracts")
+    count = _TRACTS_A_SIDE
     x, y = np.linspace(world.cells[0] - 0.1, world.cells[-1] + 0.1, count + 1).T
     corners = np.stack(np.meshgrid(x, y), axis=-1)
     corners[1:-1, 1:-1] += rng.uniform(-0.12, 0.12, (count - 1, count - 1, 2))
@@ -84,8 +88,10 @@ def _usual_dew_point(world: World, points: Array) -> Array:
 
 def _weather(world: World, name: str, sites: pd.DataFrame, skin: Array, ndvi: Array) -> pd.DataFrame:
     """At the time of each maximum (years, sites). The air lags furthest behind hot, bare ground in a calm."""
-    rng, points = world.random(f"weather at {name}"), sites[["lon", "lat"]].to_numpy()
-    days, wind = rng.normal(40, 14, skin.shape).clip(0, 91).astype(int), rng.gamma(4, 0.8, skin.shape)
+    rng = world.random(f"weather at {name}")
+    points = sites[["lon", "lat"]].to_numpy()
+    days = rng.normal(40, 14, skin.shape).clip(0, 91).astype(int)
+    wind = rng.gamma(4, 0.8, skin.shape)
     lag = 7 + 2.5 * np.logaddexp(0, (skin - 42) / 5) * (1 - ndvi) + 5 / (1 + wind)
     columns = {
         "date": np.array([f"{year}-06-01" for year in YEARS], dtype="datetime64[D]")[:, None] + days,

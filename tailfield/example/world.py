@@ -12,12 +12,17 @@ from lrsm.support.arrays import Array
 from tailfield.data.projection import Projection
 
 STEP = 0.125
-LONGITUDES, LATITUDES = -111.1875 + STEP * np.arange(39), 34.4375 + STEP * np.arange(31)
+LONGITUDES = -111.1875 + STEP * np.arange(39)
+LATITUDES = 34.4375 + STEP * np.arange(31)
 YEARS = np.arange(1979, 2025)
 HELD_OUT = 130
 FINER = 5  # Terrain cells along each side of a cell.
 NU = 0.5
 _WAVES = 120
+# The fall in the GEV location with height above the reference, and with distance to the north.
+_LAPSE_C_PER_M = 0.0065
+_REFERENCE_ELEVATION_M = 2000
+_NORTHWARD_COOLING_C_PER_KM = 0.007
 
 
 class Climate(NamedTuple):
@@ -50,7 +55,8 @@ class World:
     """
 
     def __init__(self, seed: int) -> None:
-        self.seed, self.cells = seed, lattice(LONGITUDES, LATITUDES)
+        self.seed = seed
+        self.cells = lattice(LONGITUDES, LATITUDES)
         self.projection = Projection.centred_on(self.cells)
         self.names = [
             f"r{i + 1:02}c{j + 1:02}" for i in range(len(LATITUDES)) for j in range(len(LONGITUDES))
@@ -58,6 +64,7 @@ class World:
         self.held_out = self.random("held out").permutation(len(self.cells)) < HELD_OUT
 
     def random(self, name: str) -> np.random.Generator:
+        """A generator at the start of the stream that has this name."""
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
     def smooth_field(self, name: str, points: Array, range_km: float) -> Array:
@@ -86,10 +93,13 @@ class World:
 
     def margins(self, season: str, points: Array, elevation: Array) -> GevMargins:
         """Cooler uphill and to the north, with a bounded upper tail."""
-        climate, north_km = CLIMATES[season], self.projection.to_km(points)[:, 1]
+        climate = CLIMATES[season]
+        north_km = self.projection.to_km(points)[:, 1]
         loc, scale, shape = (self.smooth_field(f"{season} {name}", points, 70.0) for name in "μσξ")
+        uphill = _LAPSE_C_PER_M * (elevation - _REFERENCE_ELEVATION_M)
+        northward = _NORTHWARD_COOLING_C_PER_KM * north_km
         return GevMargins(
-            loc=climate.loc - 0.0065 * (elevation - 2000) - 0.007 * north_km + loc,
+            loc=climate.loc - uphill - northward + loc,
             scale=climate.scale * np.exp(0.12 * scale),
             shape=-0.2 + 0.04 * shape,
         )
@@ -97,7 +107,8 @@ class World:
     @cached_property
     def maxima(self) -> dict[str, Array]:
         """For each season, skin temperatures (years, cells) in °C."""
-        km, maxima = self.projection.to_km(self.cells), {}
+        km = self.projection.to_km(self.cells)
+        maxima = {}
         for season, (alpha, rho, nugget, *_) in CLIMATES.items():
             u = lrsm.simulate(
                 km, len(YEARS), alpha=alpha, rho=rho, nu=NU, nugget=nugget, seed=self.random(season)

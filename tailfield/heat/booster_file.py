@@ -16,7 +16,9 @@ from lrsm.support.files import atomic_path
 from lrsm.support.notices import restored, with_codes
 
 FORMAT_VERSION = 2
-_VERSION, _FACTS, _DIGEST = "tailfield_format", "tailfield_air_regression", "tailfield_sha256"
+_VERSION = "tailfield_format"
+_FACTS = "tailfield_air_regression"
+_DIGEST = "tailfield_sha256"
 _TOLERANCE_C = 1e-3
 
 
@@ -24,7 +26,7 @@ def xgboost() -> ModuleType:
     return require("xgboost", extra="heat", purpose="the regression of air on skin temperature")
 
 
-def splits(booster: Any) -> list[np.ndarray]:
+def split_values(booster: Any) -> list[np.ndarray]:
     """For each feature, the values at which any tree cuts it, in order."""
     cuts: list[list[float]] = [[] for _ in range(booster.num_features())]
     for tree in json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]:
@@ -39,7 +41,8 @@ def splits(booster: Any) -> list[np.ndarray]:
 def write_booster(path: str | os.PathLike[str], booster: Any, facts: dict[str, Any], overwrite: bool) -> None:
     """With a few predictions, by which any other version of XGBoost can be checked."""
     spread = [
-        np.quantile(cuts if len(cuts) else np.zeros(1), np.linspace(0, 1, 7)) for cuts in splits(booster)
+        np.quantile(cuts if len(cuts) else np.zeros(1), np.linspace(0, 1, 7))
+        for cuts in split_values(booster)
     ]
     features: list[Any] = [*np.transpose(spread).tolist(), [None] * len(spread)]
     check = {"features": features, "predictions": _predictions(booster, features).tolist()}
@@ -47,7 +50,7 @@ def write_booster(path: str | os.PathLike[str], booster: Any, facts: dict[str, A
     marked.set_attr(
         **{_VERSION: str(FORMAT_VERSION), _FACTS: json.dumps(with_codes(facts) | {"check": check})}
     )
-    marked.set_attr(**{_DIGEST: _digest(json.loads(marked.save_raw("json"))["learner"])})
+    marked.set_attr(**{_DIGEST: _checksum(json.loads(marked.save_raw("json"))["learner"])})
     with atomic_path(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(marked.save_raw("json"))
 
@@ -63,11 +66,12 @@ def read_booster(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any]]:
         raise InputError(f"{path} is not a Tailfield regression, or is cut short; fit it again") from None
     require_readable_version(path, "regression", version, FORMAT_VERSION)
     # XGBoost trusts the indices in its trees, so damage must not reach it.
-    if learner["attributes"].get(_DIGEST) != _digest(learner):
+    if learner["attributes"].get(_DIGEST) != _checksum(learner):
         raise InputError(f"{path} is a damaged or edited Tailfield regression; fit it again")
     # Since 3.1 the intercept is written as a list, for which earlier versions silently take 0.5.
     learner["learner_model_param"]["base_score"] = learner["learner_model_param"]["base_score"].strip("[]")
-    facts, library = json.loads(learner["attributes"][_FACTS], object_hook=restored), xgboost()
+    facts = json.loads(learner["attributes"][_FACTS], object_hook=restored)
+    library = xgboost()
     refusal = InputError(
         f"XGBoost {library.__version__} does not read {path} as the version that wrote it did "
         f"({'.'.join(map(str, content.get('version', ())))}); install that version, or fit it again"
@@ -87,6 +91,7 @@ def _predictions(booster: Any, features: list[list[float | None]]) -> np.ndarray
     return booster.inplace_predict(np.array(features, dtype=np.float32))
 
 
-def _digest(learner: dict[str, Any]) -> str:
+def _checksum(learner: dict[str, Any]) -> str:
+    """A hash of the trees and the facts, which leaves out the attribute that holds it."""
     content = learner | {"attributes": learner["attributes"].get(_FACTS)}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -8,11 +8,14 @@ from tailfield.heat.validation import MEASURED, UNDATED, Chain
 
 _FEW_STATIONS = 30
 _POOR_COVERAGE = 0.85
-_WORTH_SAYING = 0.05
+_NOTABLE_RMSE_SHARE = 0.05
+_NOTABLE_SHORTFALL_C = 0.05  # Less would print as 0.0.
 
 
 def chain_warnings(chain: Chain) -> list[str]:
-    records, fitted = chain.records, chain.model.fitted
+    """Warnings about the records, the model of skin temperature and the regression."""
+    records = chain.records
+    fitted = chain.model.fitted
     warnings = [*records.warnings, *chain.regression.warnings, *fitted.maxima.warnings]
     times, sites = fitted.gev.excluded.nonzero()
     if len(times):
@@ -37,7 +40,7 @@ def chain_warnings(chain: Chain) -> list[str]:
     ]
     hottest = records.rows.groupby(["site", "year"])["air"].max()
     shortfall = (hottest - chain.peaks.set_index(["site", "year"])["air"]).mean()
-    if shortfall >= 0.05:
+    if shortfall >= _NOTABLE_SHORTFALL_C:
         warnings.append(
             Notice(
                 "hottest_day_differs",
@@ -49,16 +52,18 @@ def chain_warnings(chain: Chain) -> list[str]:
     return warnings
 
 
-def rivals(scores: pd.DataFrame) -> pd.DataFrame:
+def comparable_scores(scores: pd.DataFrame) -> pd.DataFrame:
     """The scores, by method, of those that use no temperature measured at the station."""
     return scores[~scores["method"].str.endswith(MEASURED)].set_index("method")
 
 
 def score_warnings(scores: pd.DataFrame, in_use: str, undated: int) -> list[str]:
-    """`undated` counts the mapped points without a date of their own."""
-    table, warnings = rivals(scores), list[str]()
-    own, best = table.loc[in_use], table["rmse_c"].idxmin()
-    if table["rmse_c"][best] < (1 - _WORTH_SAYING) * own["rmse_c"]:
+    """Warnings from the validation. `undated` counts the mapped points without a date of their own."""
+    table = comparable_scores(scores)
+    warnings: list[str] = []
+    own = table.loc[in_use]
+    best = table["rmse_c"].idxmin()
+    if table["rmse_c"][best] < (1 - _NOTABLE_RMSE_SHARE) * own["rmse_c"]:
         warnings.append(
             Notice(
                 "simpler_method_better",
@@ -66,7 +71,11 @@ def score_warnings(scores: pd.DataFrame, in_use: str, undated: int) -> list[str]
                 f"maps: its error is {table['rmse_c'][best]:.2f} °C against {own['rmse_c']:.2f} °C.",
             )
         )
-    if undated and UNDATED in table.index and table["rmse_c"][UNDATED] > (1 + _WORTH_SAYING) * own["rmse_c"]:
+    if (
+        undated
+        and UNDATED in table.index
+        and table["rmse_c"][UNDATED] > (1 + _NOTABLE_RMSE_SHARE) * own["rmse_c"]
+    ):
         text = (
             f"Without the date of a maximum, as at {counted(undated, 'point')} here, that day's readings "
             f"cannot help: the error at the stations is then {table['rmse_c'][UNDATED]:.2f} °C, not "

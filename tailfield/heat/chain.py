@@ -20,11 +20,12 @@ from tailfield.heat.polygons import PolygonSource, read_polygons
 from tailfield.heat.propagation import risk_table, risk_warnings
 from tailfield.heat.regression import DATE_BORROWED, AirRegression
 from tailfield.heat.report import heat_page
+from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.skin import SkinModel
 from tailfield.heat.training import NEEDS, check_air_model, train
 from tailfield.heat.validation import CHAINS, Chain, folds_of, scores_of
 from tailfield.heat.validation import validate as predict_left_out
-from tailfield.heat.vulnerability import Limits, joined
+from tailfield.heat.vulnerability import Limits, join_polygons
 from tailfield.io import TableOptions
 from tailfield.io.files.output_folder import check_folder, write_folder
 from tailfield.io.tables.table import Source
@@ -35,6 +36,12 @@ from tailfield.model.trend import TrendSource
 from tailfield.report.figure_files import FigureFiles
 
 _FEWEST_DRAWS = 39  # For a 95% interval.
+_HIGHEST_THRESHOLD_C = 80  # A higher one was probably given in °F.
+_SAVED_REGRESSION_VALIDATED = Notice(
+    "saved_regression_validated",
+    "Validation trains a fresh regression for stations that are in the records. For others "
+    "it uses the saved one, and cannot tell whether that has seen them.",
+)
 
 
 def heat_risk(
@@ -129,30 +136,35 @@ def heat_risk(
     (12, 3)
     """
     covariates = tuple(covariates)
-    refusals = {
-        "name the humidity's column with either `humidity=` or `dew_point=`": bool(humidity)
-        == bool(dew_point),
-        "pass either `at=` or `grid=`, not both": at is not None and grid is not None,
-        "an `analysis=` brings its own `trend=`; leave it out": analysis is not None
-        and (trend is not None or trend_smoothing != 1),
-        "`box=` needs `grid=`": box is not None and grid is None,
-        "`stations=` has no effect with `validate=False`": stations is not None and not validate,
-        "`station_covariates=` needs `stations=`": bool(station_covariates) and stations is None,
-        "`income=`, `layer=` and `crs=` need `polygons=`": polygons is None and bool(income or layer or crs),
-        "a saved `regression=` brings its own `air_model=`, `covariates=` and `monotone=`; leave them out": (
-            regression is not None and bool(air_model or covariates or monotone)
-        ),
-        f"`threshold=` is a heat index in °C, and {threshold:g} is not": not -math.inf < threshold < 80,
-    }
-    if problem := next((message for message, applies in refusals.items() if applies), None):
-        raise InputError(problem)
+    if bool(humidity) == bool(dew_point):
+        raise InputError("name the humidity's column with either `humidity=` or `dew_point=`")
+    if at is not None and grid is not None:
+        raise InputError("pass either `at=` or `grid=`, not both")
+    if analysis is not None and (trend is not None or trend_smoothing != 1):
+        raise InputError("an `analysis=` brings its own `trend=`; leave it out")
+    if box is not None and grid is None:
+        raise InputError("`box=` needs `grid=`")
+    if stations is not None and not validate:
+        raise InputError("`stations=` has no effect with `validate=False`")
+    if station_covariates and stations is None:
+        raise InputError("`station_covariates=` needs `stations=`")
+    if polygons is None and (income or layer or crs):
+        raise InputError("`income=`, `layer=` and `crs=` need `polygons=`")
+    if regression is not None and (air_model or covariates or monotone):
+        raise InputError(
+            "a saved `regression=` brings its own `air_model=`, `covariates=` and `monotone=`; leave them out"
+        )
+    if not -math.inf < threshold < _HIGHEST_THRESHOLD_C:
+        raise InputError(f"`threshold=` is a heat index in °C, and {threshold:g} is not")
     require_draws(draws, _FEWEST_DRAWS)
-    check_air_model(air_model := air_model or "kriged")
+    simulation = SimulationSettings(draws, seed, progress)
+    air_model = air_model or "kriged"
+    check_air_model(air_model)
     limits = Limits(probability_over, income_under)
     if out is not None:
         check_folder(out, [*ALWAYS, *VALIDATION, *VULNERABILITY], overwrite=overwrite)
     figure_files = FigureFiles(figures, figure_format, overwrite)
-    xgboost()
+    xgboost()  # A missing extra is reported before the long work.
     areas = None if polygons is None else read_polygons(polygons, income, layer, crs)
     saved = AirRegression.load(regression) if isinstance(regression, str | os.PathLike) else regression
     fitted = None if analysis is None else _season_of(analysis, season)
@@ -185,41 +197,34 @@ def heat_risk(
         raise InputError(
             "the saved regression needs every point's elevation; add elev_m, or pass `elevation=`"
         )
-    chain = Chain(
-        records, peaks, model, saved or train(records, peaks, air_model, monotone=monotone, seed=seed)
-    )
+    air_regression = saved or train(records, peaks, air_model, monotone=monotone, seed=seed)
+    chain = Chain(records, peaks, model, air_regression)
     risk = risk_table(
         model,
-        chain.regression,
+        air_regression,
         points,
         rows,
         analogues,
+        simulation,
         is_dew_point=bool(dew_point),
         threshold=threshold,
-        draws=draws,
-        seed=seed,
-        progress=progress,
     )
-    warnings = [*chain_warnings(chain), *places.warnings, *risk_warnings(risk, points, chain.regression)]
+    warnings = [*chain_warnings(chain), *places.warnings, *risk_warnings(risk, points, air_regression)]
+
     predictions = scores = vulnerability = None
     design = "from a table of their own"
     if observed is not None:
-        folds, design = folds_of(observed, seed) if stations is None else ([observed], design)
-        predictions = predict_left_out(chain, folds, draws, seed, progress)
+        folds = [observed]
+        if stations is None:
+            folds, design = folds_of(observed, seed)
+        predictions = predict_left_out(chain, folds, simulation)
         scores = scores_of(predictions)
-        warnings[:0] = score_warnings(
-            scores, CHAINS[chain.regression.air_model], int(rows[DATE_BORROWED].sum())
-        )
+        n_undated = int(rows[DATE_BORROWED].sum())
+        warnings = score_warnings(scores, CHAINS[air_regression.air_model], n_undated) + warnings
         if saved:
-            warnings.append(
-                Notice(
-                    "saved_regression_validated",
-                    "Validation trains a fresh regression for stations that are in the records. For others "
-                    "it uses the saved one, and cannot tell whether that has seen them.",
-                )
-            )
+            warnings.append(_SAVED_REGRESSION_VALIDATED)
     if areas is not None:
-        vulnerability = joined(risk, areas, limits)
+        vulnerability = join_polygons(risk, areas, limits)
         warnings += vulnerability.attrs["warnings"]
     risk["lon"] = written_longitude(risk["lon"], records.east)
 
@@ -229,15 +234,20 @@ def heat_risk(
     )
     if out is None and figures is None:
         return result
-    page = heat_page(result, chain, design, areas, limits, draws, seed)
+    page = heat_page(result, chain, design, areas, limits, simulation)
     if out is not None:
-        files = files_of(result, page.html())
-        write_folder(out, files, overwrite=overwrite)
-        # An earlier run's tables would pass for this one's.
-        for name in {*VALIDATION, *VULNERABILITY} - files.keys() if overwrite else ():
-            Path(out, name).unlink(missing_ok=True)
+        _write_results(out, result, page.html(), overwrite=overwrite)
     figure_files.write(page)
     return result
+
+
+def _write_results(out: str | os.PathLike[str], result: HeatRisk, html: str, *, overwrite: bool) -> None:
+    files = files_of(result, html)
+    write_folder(out, files, overwrite=overwrite)
+    if overwrite:
+        # An earlier run's tables would pass for this one's.
+        for name in {*VALIDATION, *VULNERABILITY} - files.keys():
+            Path(out, name).unlink(missing_ok=True)
 
 
 def _season_of(analysis: Analysis | str | os.PathLike[str], season: str | None) -> SeasonFit:

@@ -23,11 +23,10 @@ def rows_at(points: Points, own: pd.DataFrame | None, year: int) -> pd.DataFrame
     if own is None:
         return rows
     own = own[own["year"] == year] if "year" in own else own
-    return (
-        rows
-        if own.empty
-        else rows.join(own.set_index("site").drop(columns=rows.columns[1:], errors="ignore"), on="site")
-    )
+    if own.empty:
+        return rows
+    further = own.set_index("site").drop(columns=rows.columns[1:], errors="ignore")
+    return rows.join(further, on="site")
 
 
 def completed(
@@ -37,21 +36,26 @@ def completed(
 
     A covariate is borrowed only if its whole column is absent: the trees deal with single gaps.
     """
-    wanted = {"date": "the date of the maximum"} | {
-        name: name for name in variables.covariates if name not in rows
-    }
-    wanted |= {"moisture": str(variables.moisture)} if moisture else {}
-    rows, borrowed = rows.reindex(columns=rows.columns.union(list(wanted), sort=False)), []
+    # Each column to fill, and what the warning calls it.
+    wanted = {"date": "the date of the maximum"}
+    wanted |= {name: name for name in variables.covariates if name not in rows}
+    if moisture:
+        wanted["moisture"] = str(variables.moisture)
+    rows = rows.reindex(columns=rows.columns.union(list(wanted), sort=False))
+    borrowed = []
     rows["date"] = rows["date"].astype(peaks["date"].dtype)
-    rows[DATE_BORROWED], farthest = rows["date"].isna(), 0.0
+    rows[DATE_BORROWED] = rows["date"].isna()
+    farthest = 0.0
     for column in peaks.columns.intersection(list(wanted)):
-        count, known = 0, peaks.dropna(subset=column)
+        count = 0
+        known = peaks.dropna(subset=column)
         for year, lacking in rows[rows[column].isna()].groupby("year"):
-            if len(givers := known[known["year"] == year]):
-                tree = KDTree(projection.to_km(givers[["lon", "lat"]]))
+            if len(donors := known[known["year"] == year]):
+                tree = KDTree(projection.to_km(donors[["lon", "lat"]]))
                 gaps, nearest = tree.query(projection.to_km(lacking[["lon", "lat"]]))
-                rows.loc[lacking.index, column] = givers[column].to_numpy()[nearest]
-                count, farthest = count + len(lacking), max(farthest, gaps.max())
+                rows.loc[lacking.index, column] = donors[column].to_numpy()[nearest]
+                count += len(lacking)
+                farthest = max(farthest, gaps.max())
         if count:
             borrowed.append(f"{wanted[column]} in {counted(count, 'row')}")
     warning = (

@@ -9,7 +9,8 @@ from tailfield.heat.index import HOTTEST_AIR, impossible_moisture
 
 # All in °C, for skin less air temperature.
 _GAP_LIMITS = (-25.0, 40.0)
-_BEYOND_USUAL, _USUAL_SHARE = 5.0, 0.99
+_BEYOND_USUAL = 5.0
+_USUAL_SHARE = 0.99
 
 
 def blank_faults(rows: pd.DataFrame, *, is_dew_point: bool) -> list[str]:

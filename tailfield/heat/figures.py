@@ -38,8 +38,10 @@ _DETAIL_SHARE = 1 / 1500  # Of the map's width: finer bends in an outline cannot
 def station_series(predictions: pd.DataFrame, in_use: str) -> tuple[list[Chart], list[Chart]]:
     """For each station, observed beside predicted; and for each, the signed errors."""
     shown = predictions[predictions["method"].isin(_COLOURS)]
-    reach, years = 1.15 * shown["error_c"].abs().max(), Axis(whole=True)
-    series, errors = [], []
+    reach = 1.15 * shown["error_c"].abs().max()
+    years = Axis(whole=True)
+    series = []
+    errors = []
     for site, rows in shown.groupby("site"):
         own = rows[rows["method"] == in_use]
         above: list[Mark] = [
@@ -48,7 +50,9 @@ def station_series(predictions: pd.DataFrame, in_use: str) -> tuple[list[Chart],
         ]
         below: list[Mark] = [Line(own["year"], 0 * own["year"], colour=INK, width=0.6)]
         for method, own in rows.groupby("method", sort=False):
-            colour, width, hot = _COLOURS[str(method)], 1.8 if method == in_use else 1.0, own[own["extreme"]]
+            colour = _COLOURS[str(method)]
+            width = 1.8 if method == in_use else 1.0
+            hot = own[own["extreme"]]
             above.append(Line(own["year"], own["median_c"], str(method), colour, width=width))
             below.append(Line(own["year"], own["error_c"], str(method), colour, width=width))
             below.append(Points(hot["year"], hot["error_c"], colour=colour, size=6, symbol="circle-open"))
@@ -60,7 +64,8 @@ def station_series(predictions: pd.DataFrame, in_use: str) -> tuple[list[Chart],
 def vulnerability_map(basemap: Basemap, table: pd.DataFrame, polygons: Any, limits: Limits) -> SiteMap:
     """Income by polygon, under the points by their status."""
     scale = ColourScale("Blues", 0.4 * limits.income, 2 * limits.income)
-    status, size = table["status"], float(np.clip(110 / len(table) ** 0.5, 1.5, 9))
+    status = table["status"]
+    size = float(np.clip(110 / len(table) ** 0.5, 1.5, 9))
     likely = table["probability"] > limits.probability
     kinds: list[tuple[str, pd.Series, Any, str]] = [
         ("Heat likely, income low: flagged", status == FLAGGED, "triangle-up", "#D7191C"),
@@ -82,7 +87,8 @@ def _income_areas(basemap: Basemap, polygons: Any, scale: ColourScale) -> list[M
     import shapely
     from shapely.geometry.polygon import orient
 
-    shapes, (across, up) = polygons.to_crs(LON_LAT), basemap.reach
+    shapes = polygons.to_crs(LON_LAT)
+    across, up = basemap.reach
     shapes.geometry = shapely.transform(
         shapes.geometry.to_numpy(), lambda xy: seamless(xy, basemap.projection)
     )

@@ -67,21 +67,24 @@ def heat_index(
         moisture = np.where(wrong, np.nan, moisture)
         return from_humidity(air, moisture if dew_point is None else humidity_at(air, moisture))
 
-    result = _in_kind(compute, celsius, relative_humidity if dew_point is None else dew_point)
+    result = _apply_keeping_type(compute, celsius, relative_humidity if dew_point is None else dew_point)
     for remark in remarks:
         warnings.warn(f"{remark}; the heat index there is NaN", stacklevel=2)
     return result
 
 
 def from_humidity(celsius: Array, percent: Array) -> Array:
-    """The formula itself, without checks."""
-    t, rh = np.broadcast_arrays(1.8 * celsius + 32, percent)
-    mild, hot = 1.1 * t - 10.3 + 0.047 * rh, polyval2d(t, rh, _ROTHFUSZ)
-    arid = np.maximum(13 - rh, 0) / 4 * np.sqrt(np.maximum(1 - np.abs(t - 95) / 17, 0))
-    muggy = np.maximum(rh - 85, 0) * np.maximum(87 - t, 0) / 50
+    """The NWS's formula, without checks: Rothfusz's (1990) regression, or a simple line in mild weather."""
+    fahrenheit, rh = np.broadcast_arrays(1.8 * celsius + 32, percent)
+    simple = 1.1 * fahrenheit - 10.3 + 0.047 * rh
+    rothfusz = polyval2d(fahrenheit, rh, _ROTHFUSZ)
+    dry_adjustment = np.maximum(13 - rh, 0) / 4 * np.sqrt(np.maximum(1 - np.abs(fahrenheit - 95) / 17, 0))
+    humid_adjustment = np.maximum(rh - 85, 0) * np.maximum(87 - fahrenheit, 0) / 50
     # The slack keeps 80 °F and 40 °F on their own side after a round trip through °C.
-    hot = hot + np.where(t >= 80 - 1e-9, muggy - arid, 0)
-    index = np.select([np.isnan(rh), t <= 40 + 1e-9, mild > 79], [np.nan, t, hot], mild)
+    rothfusz = rothfusz + np.where(fahrenheit >= 80 - 1e-9, humid_adjustment - dry_adjustment, 0)
+    index = np.select(
+        [np.isnan(rh), fahrenheit <= 40 + 1e-9, simple > 79], [np.nan, fahrenheit, rothfusz], simple
+    )
     return (index - 32) / 1.8
 
 
@@ -108,6 +111,7 @@ def looks_like_fraction(humidity: Array) -> bool:
 
 
 def impossible_moisture(air: Array, moisture: Array, *, is_dew_point: bool) -> tuple[NDArray[np.bool_], str]:
+    """A mask of the impossible values, and what is wrong with them."""
     if is_dew_point:
         return moisture > air, "the dew point is above the temperature"
     return (moisture < 0) | (moisture > 100), "the relative humidity is outside 0 to 100%"
@@ -121,7 +125,7 @@ def _require_celsius(values: Array, what: str) -> None:
         raise InputError(f"the {what} must be in °C, but {highest:g} looks like {cause}")
 
 
-def _in_kind(compute: Callable[[Array, Array], Array], first: Any, second: Any) -> Any:
+def _apply_keeping_type(compute: Callable[[Array, Array], Array], first: Any, second: Any) -> Any:
     """Apply `compute` to plain arrays, and give the result its inputs' kind and labels."""
 
     def among(library: str, *kinds: str) -> list[Any]:
@@ -139,11 +143,13 @@ def _in_kind(compute: Callable[[Array, Array], Array], first: Any, second: Any) 
             if first.ndim != second.ndim:
                 raise InputError("give two Series or two DataFrames, not one of each")
             first, second = labelled = list(first.align(second))
-        values, like = compute(_floats(first), _floats(second)), labelled[0]
+        values = compute(_floats(first), _floats(second))
+        like = labelled[0]
         return type(like)(values, like.index, **({"columns": like.columns} if like.ndim == 2 else {}))
     values = compute(_floats(first), _floats(second))
     if tensors := among("torch", "Tensor"):
-        torch, like = sys.modules["torch"], tensors[0]
+        torch = sys.modules["torch"]
+        like = tensors[0]
         dtype = like.dtype if like.is_floating_point() else torch.get_default_dtype()
         return torch.as_tensor(values, dtype=dtype, device=like.device)
     return values if values.ndim else float(values)

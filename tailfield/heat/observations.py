@@ -22,7 +22,9 @@ from tailfield.io.tables.tidying import axes_of, counts_east
 from tailfield.io.tables.values import stated_unit
 from tailfield.maxima import block_maxima
 
+# In °C. A column whose median is higher must be in another unit.
 HOTTEST_SKIN = 85.0
+_HOTTEST_TYPICAL_AIR = HOTTEST_AIR - 15
 PLACE = ["lon", "lat", "elev_m"]
 _RESERVED = {"site", *PLACE, "season", "year", "date", "skin", "air", "moisture", "date_borrowed"}
 
@@ -68,7 +70,10 @@ def read_records(
     options: TableOptions,
     needs: Collection[str] = (),
 ) -> Records:
-    """`needs` has those of "date", "skin", "air" and "covariates" without which the table is refused."""
+    """Read one season of a table, with its faulty readings left out.
+
+    `needs` has those of "date", "skin", "air" and "covariates" without which the table is refused.
+    """
     table = read_table(source, **options)
     if axes_of(table) != ["lon", "lat"]:
         raise table.error(
@@ -88,7 +93,7 @@ def read_records(
         ("moisture", variables.dew_point, "`dew_point=`"),
     ):
         if name and (role in needs or matching(name, table.cells.columns)):
-            hottest = HOTTEST_SKIN if role == "skin" else HOTTEST_AIR - 15
+            hottest = HOTTEST_SKIN if role == "skin" else _HOTTEST_TYPICAL_AIR
             rows[role] = _temperatures(table, table.column(name, option), variables.units, hottest)
     if variables.humidity and matching(variables.humidity, table.cells.columns):
         rows["moisture"] = table.numbers(column := table.column(variables.humidity, "`humidity=`"))
@@ -132,6 +137,7 @@ def seasonal_peaks(records: Records) -> pd.DataFrame:
 
 
 def _temperatures(table: Table, column: str, fallback: str | None, hottest: float) -> np.ndarray:
+    """A column in °C. `fallback` is its unit if the table states none."""
     values = table.numbers(column)
     stated = table.unit(column)
     # Beside a column called value, a column of units describes that one alone.
@@ -144,6 +150,7 @@ def _temperatures(table: Table, column: str, fallback: str | None, hottest: floa
 
 
 def _covariate_columns(table: Table, variables: Variables) -> tuple[str, ...]:
+    """The covariates as this table spells them. One that has another role is refused."""
     columns = tuple(dict.fromkeys(table.column(name, "`covariates=`") for name in variables.covariates))
     taken = {table.column(variables.skin, "`skin=`"), table.column(variables.air, "`air=`")}
     if clashes := [name for name in columns if name in {*taken, *table.roles.values(), *_RESERVED}]:

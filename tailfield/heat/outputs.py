@@ -12,7 +12,7 @@ REPORT = "heat_report.html"
 ALWAYS = (REPORT, "risk.csv", "regression.json", "importance.csv")
 VALIDATION = ("validation.csv", "validation_scores.csv")
 VULNERABILITY = ("vulnerability.csv", "vulnerability.geojson")
-_JOINED = [
+_VULNERABILITY_COLUMNS = [
     "site",
     "lon",
     "lat",
@@ -50,12 +50,13 @@ class HeatRisk:
 
 
 def files_of(result: HeatRisk, page: str) -> dict[str, Content]:
+    """The content of each output file, by its name. `page` is the report's HTML."""
     importance = result.regression.importance.rename_axis("feature").reset_index(name="share_of_gain")
     contents: list[Content] = [page, result.risk, result.regression.save, importance]
     files = dict(zip(ALWAYS, contents, strict=True))
     if result.validation is not None:
         files |= zip(VALIDATION, [result.validation, result.scores], strict=True)
     if result.vulnerability is not None:
-        table = result.vulnerability[_JOINED]
+        table = result.vulnerability[_VULNERABILITY_COLUMNS]
         files |= zip(VULNERABILITY, [table, as_points(table).to_json(drop_id=True)], strict=True)
     return files

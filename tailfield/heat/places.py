@@ -10,7 +10,7 @@ import pandas as pd
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
-from tailfield.heat.coming import Analogues
+from tailfield.heat.analogues import Analogues
 from tailfield.heat.conditions import completed, rows_at
 from tailfield.heat.observations import Records, read_records, seasonal_peaks
 from tailfield.heat.skin import SkinModel
@@ -40,18 +40,23 @@ class Places:
         elevation: str | os.PathLike[str] | None,
     ) -> tuple[Points, pd.DataFrame, Analogues | None]:
         """Those of a table, a grid or else the records; a row for each; and a coming year's analogues."""
-        fitted, variables, own = self.model.fitted, self.records.variables, None
+        fitted = self.model.fitted
+        variables = self.records.variables
+        own = None
         self.warnings += self.model.checked_year(year)
         if grid is not None:
             points = grid_points(fitted, grid, box, elevation, **self.options)
         elif at is not None:
-            points, own = listed_points(fitted, at, elevation, **self.options), self._read(at, ())
+            points = listed_points(fitted, at, elevation, **self.options)
+            own = self._read(at, ())
         else:
             sites = self.peaks.drop_duplicates("site")[["site", "lon", "lat", "elev_m"]]
-            points, own = listed_points(fitted, sites, elevation), self.peaks
+            points = listed_points(fitted, sites, elevation)
+            own = self.peaks
         self.notes += points.notes
         self.warnings += points.warnings
-        rows, analogues = rows_at(points, own, year), None
+        rows = rows_at(points, own, year)
+        analogues = None
         if self.model.is_coming(year):
             analogues = self._analogues(rows, year)
         rows = self._completed(rows, "the points", moisture=True)

@@ -33,8 +33,8 @@ def read_polygons(source: PolygonSource, income: str | None, layer: str | None, 
     """A GeoDataFrame of `polygon` (a label) and `income`, NaN where missing or coded, in its own CRS."""
     name = "the polygons" if isinstance(source, pd.DataFrame) else os.fspath(source)
     try:
-        shapes = source if isinstance(source, pd.DataFrame) else _opened(Path(source), layer)
-        shapes = _located(shapes, crs).reset_index(drop=True)
+        shapes = source if isinstance(source, pd.DataFrame) else _read_layer(Path(source), layer)
+        shapes = _with_checked_crs(shapes, crs).reset_index(drop=True)
         fields = [str(field) for field in shapes.columns if field != shapes.geometry.name]
         columns = {
             "polygon": _labels(shapes[fields]),
@@ -45,7 +45,7 @@ def read_polygons(source: PolygonSource, income: str | None, layer: str | None, 
     return geopandas().GeoDataFrame(columns, geometry=shapes.geometry.rename("geometry"))
 
 
-def _opened(path: Path, layer: str | None) -> Any:
+def _read_layer(path: Path, layer: str | None) -> Any:
     path.stat()  # GDAL would take a name that is no file for an address.
     try:
         if recoded := _as_utf8(path):
@@ -77,7 +77,7 @@ def _labels(fields: pd.DataFrame) -> list[str]:
     return [next(filter(None, map(as_text, row))) for row in rows]
 
 
-def _located(shapes: Any, crs: str | None) -> Any:
+def _with_checked_crs(shapes: Any, crs: str | None) -> Any:
     if not isinstance(shapes, geopandas().GeoDataFrame) or not shapes.geom_type.str.endswith("Polygon").any():
         raise InputError("found no polygons; give areas such as census tracts")
     if crs is not None:
@@ -104,6 +104,7 @@ def _income_field(fields: list[str], wanted: str | None) -> str:
 
 
 def _incomes(cells: pd.Series) -> list[float]:
+    """The cells as numbers. A negative code is missing, and an ambiguous text such as 52.300 is refused."""
     incomes = []
     for number, cell in enumerate(cells.tolist(), start=1):
         text = "" if pd.isna(cell) else str(cell).strip()

@@ -6,9 +6,10 @@ from tqdm import tqdm
 
 from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice
-from tailfield.heat.coming import Analogues
+from tailfield.heat.analogues import Analogues
 from tailfield.heat.index import category, from_humidity, humidity_at
 from tailfield.heat.regression import AirRegression
+from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.skin import SkinModel
 from tailfield.prediction.drawing import median_and_interval
 from tailfield.prediction.points import Points
@@ -22,34 +23,30 @@ def risk_table(
     points: Points,
     rows: pd.DataFrame,
     analogues: Analogues | None,
+    simulation: SimulationSettings,
     *,
     is_dew_point: bool,
     threshold: float,
-    draws: int,
-    seed: int,
-    progress: bool,
 ) -> pd.DataFrame:
     """Summaries at the points, whose conditions in one year are `rows`. No draw outlives its batch.
 
     For a coming year, `analogues` supply the conditions that the rows lack.
     """
     # The second word keeps the residuals apart from the stream that draws the skin temperatures.
-    rng, parts = np.random.default_rng([seed, 1]), []
-    name, climates = (
-        "dew_point_c" if is_dew_point else "relative_humidity",
-        model.climates(rows["year"].iloc[0]),
-    )
-    with tqdm(desc="heat index", total=len(points), unit="point", disable=not progress) as bar:
-        for cells, skin in model.draws(points, rows["year"].unique(), draws, seed):
+    rng = np.random.default_rng([simulation.seed, 1])
+    parts = []
+    moisture_column = "dew_point_c" if is_dew_point else "relative_humidity"
+    climates = model.climates(rows["year"].iloc[0])
+    with tqdm(desc="heat index", total=len(points), unit="point", disable=not simulation.progress) as bar:
+        for cells, skin in model.draws(points, rows["year"].unique(), simulation.draws, simulation.seed):
             part = rows.iloc[cells]
             air = regression.draw(skin, part, rng, climates, analogues.at(cells) if analogues else ())
-            usual = moisture = part["moisture"].to_numpy(float)
+            typical_moisture = moisture = part["moisture"].to_numpy(float)
             if analogues:
                 moisture = analogues.moisture(cells, moisture, air, is_dew_point)
-                usual = np.median(moisture, axis=0).round(1)
-            columns = {name: usual, "threshold_c": threshold} | summarised(
-                skin, air, moisture, is_dew_point, threshold
-            )
+                typical_moisture = np.median(moisture, axis=0).round(1)
+            summaries = summarised(skin, air, moisture, is_dew_point, threshold)
+            columns = {moisture_column: typical_moisture, "threshold_c": threshold} | summaries
             parts.append(pd.DataFrame(columns, index=part.index))
             bar.update(len(cells))
     return rows[["site", "lon", "lat", "elev_m", "year"]].join(pd.concat(parts))
@@ -58,7 +55,7 @@ def risk_table(
 def summarised(
     skin: Array, air: Array, moisture: Array, is_dew_point: bool, threshold: float
 ) -> dict[str, np.ndarray]:
-    """From draws (draws, points). `moisture` is (points,), or has draws of its own.
+    """The table's columns, from draws (draws, points). `moisture` is (points,), or has draws of its own.
 
     A draw below the dew point counts as saturated air: dropping it would tilt the rest towards heat.
     """
@@ -74,7 +71,7 @@ def summarised(
 
 
 def risk_warnings(risk: pd.DataFrame, points: Points, regression: AirRegression) -> list[str]:
-    """On the points whose results mean less than they seem to."""
+    """Warnings about the points whose results mean less than they seem to."""
     findings = [("no_humidity", "No humidity, and so no heat index, at {}.", risk["probability"].isna())]
     if "share_below_dew_point" in risk:
         text = (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.data.phrases import listed
-from tailfield.heat.booster_file import read_booster, splits, write_booster
+from tailfield.heat.booster_file import read_booster, split_values, write_booster
 from tailfield.heat.line import on_line
 from tailfield.heat.observations import PLACE
 from tailfield.heat.residuals import ResidualField
@@ -26,6 +26,7 @@ DATE_BORROWED = "date_borrowed"
 
 
 def features_of(rows: pd.DataFrame, covariates: tuple[str, ...]) -> NDArray[np.float32]:
+    """The matrix (rows, features) that the trees read: `FEATURES`, and then the covariates."""
     dates = pd.to_datetime(rows["date"])
     angle = 2 * np.pi * dates.dt.day_of_year / 365.25
     rows = rows.assign(year=_years(rows), day_sin=np.sin(angle), day_cos=np.cos(angle))
@@ -85,7 +86,8 @@ class AirRegression:
     @property
     def importance(self) -> pd.Series:
         """Each feature's share of the trees' total gain, largest first."""
-        gains, names = self.booster.get_score(importance_type="total_gain"), [*FEATURES, *self.covariates]
+        gains = self.booster.get_score(importance_type="total_gain")
+        names = [*FEATURES, *self.covariates]
         shares = pd.Series([gains.get(f"f{place}", 0.0) for place in range(len(names))], names)
         return (shares / (shares.sum() or 1.0)).sort_values(ascending=False)
 
@@ -101,7 +103,7 @@ class AirRegression:
             )
         skin = rows["skin"].to_numpy(float, na_value=np.nan)
         trees = self.booster.inplace_predict(features_of(rows, self.covariates)).astype(float)
-        return np.where(np.isnan(skin), np.nan, self._completed(trees, skin, rows, None)[0])
+        return np.where(np.isnan(skin), np.nan, self._air_from_trees(trees, skin, rows, None)[0])
 
     def draw(
         self,
@@ -116,14 +118,18 @@ class AirRegression:
         `climates`, a trend's covariate by year, carries the residuals' trend to a year without records.
         `analogues` are the rows with other years' dates and covariates, which the draws take in turn.
         """
-        trees, cases = np.empty(skin.shape), [case.assign(year=_years(rows)) for case in analogues] or [rows]
+        trees = np.empty(skin.shape)
+        cases = [case.assign(year=_years(rows)) for case in analogues] or [rows]
         for first, case in enumerate(cases[: len(skin)]):
-            trees[first :: len(cases)] = self._trees(skin[first :: len(cases)], case)
-        air, scale = self._completed(trees, skin, rows, climates)
+            trees[first :: len(cases)] = self._tree_predictions(skin[first :: len(cases)], case)
+        air, scale = self._air_from_trees(trees, skin, rows, climates)
         return air + draw_errors(scale, self.n_sites, skin.shape, rng)
 
-    def _trees(self, skin: Array, rows: pd.DataFrame) -> Array:
-        """They are constant between their cuts, so a row needs one evaluation for each step it reaches."""
+    def _tree_predictions(self, skin: Array, rows: pd.DataFrame) -> Array:
+        """The trees' part (draws, rows) of the air temperature.
+
+        Trees are constant between their cuts, so a row needs one evaluation for each step that it reaches.
+        """
         single = skin.astype(np.float32)
         steps = np.searchsorted(self._skin_cuts, single, side="right")
         keys = steps + np.arange(len(rows)) * (len(self._skin_cuts) + 1)
@@ -132,7 +138,7 @@ class AirRegression:
         features[:, 0] = single.ravel()[first]
         return self.booster.inplace_predict(features)[inverse].reshape(skin.shape)
 
-    def _completed(
+    def _air_from_trees(
         self, trees: Array, skin: Array, rows: pd.DataFrame, climates: pd.Series | None
     ) -> tuple[Array, Array | float]:
         """Air temperature from the trees' part of it, and the scale of its error."""
@@ -149,19 +155,19 @@ class AirRegression:
             dated = np.full((2, len(rows)), np.nan)
             dated[:, placed] = same_day.at(places[placed], years[placed], days[placed])
             known = np.isfinite(dated[0])
-            air = np.where(
-                known, same_day.tree_share * trees + on_line(same_day.line, skin, rows) + dated[0], air
-            )
+            dated_air = same_day.tree_share * trees + on_line(same_day.line, skin, rows) + dated[0]
+            air = np.where(known, dated_air, air)
             sd = np.where(known, dated[1], sd)
         return air, sd
 
     @cached_property
     def _skin_cuts(self) -> NDArray[np.float32]:
-        return splits(self.booster)[0]
+        return split_values(self.booster)[0]
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write XGBoost's own JSON model, with the other fields among its attributes."""
-        facts = {field.name: getattr(self, field.name) for field in fields(self)[1:-2]}
+        apart = ("booster", "_residuals", "_same_day")
+        facts = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in apart}
         facts["residuals"] = self._residuals and self._residuals.stored()
         facts["same_day"] = self._same_day and self._same_day.stored()
         write_booster(path, self.booster, facts, overwrite)

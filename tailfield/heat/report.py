@@ -10,11 +10,12 @@ import pandas as pd
 from lrsm.charts.colours import CHANCES, sequential
 from lrsm.charts.site_map import Layer
 from tailfield.data.phrases import counted, listed
-from tailfield.heat.caveats import rivals
+from tailfield.heat.caveats import comparable_scores
 from tailfield.heat.figures import station_series, vulnerability_map
 from tailfield.heat.index import CATEGORIES
 from tailfield.heat.outputs import HeatRisk
 from tailfield.heat.regression import AirRegression
+from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.validation import CHAINS, KRIGING, MEASURED, UNDATED, Chain
 from tailfield.heat.vulnerability import CLEAR, FLAGGED, Limits
 from tailfield.plots.maps import Basemap
@@ -22,27 +23,29 @@ from tailfield.report.blocks import Answers, Block, Bullets, Panels, Section, Ta
 from tailfield.report.page import Page
 
 _QUANTITIES = {"skin": "Skin temperature", "air": "Air temperature", "heat_index": "Heat index"}
-_MOST_ROWS, _MOST_STATIONS = 15, 16
+_MOST_ROWS = 15
+_MOST_STATIONS = 16
 
 
 def heat_page(
-    result: HeatRisk, chain: Chain, design: str, polygons: Any, limits: Limits, draws: int, seed: int
+    result: HeatRisk, chain: Chain, design: str, polygons: Any, limits: Limits, simulation: SimulationSettings
 ) -> Page:
-    risk, model = result.risk, chain.model
+    risk = result.risk
+    model = chain.model
     basemap = Basemap(
         risk[["lon", "lat"]].to_numpy(), model.fitted.maxima.projection, list(map(str, risk["site"]))
     )
-    sections = [_risk(risk, basemap)]
+    sections = [_heat_section(risk, basemap)]
     if result.vulnerability is not None:
-        sections.append(_vulnerability(result.vulnerability, basemap, polygons, limits))
+        sections.append(_vulnerability_section(result.vulnerability, basemap, polygons, limits))
     if result.validation is not None:
-        sections.append(_validation(result.validation, result.scores, design, result.regression))
+        sections.append(_validation_section(result.validation, result.scores, design, result.regression))
     about: list[Block] = [
-        f"Each point has {draws:,} draws of its seasonal maximum of skin temperature, given that year's "
-        f"maxima at {counted(len(model.fitted.maxima.sites), 'site')}. Each draw passes through the "
+        f"Each point has {simulation.draws:,} draws of its seasonal maximum of skin temperature, given that "
+        f"year's maxima at {counted(len(model.fitted.maxima.sites), 'site')}. Each draw passes through the "
         "regression, gains a residual error, and becomes a heat index. Humidity and covariates are taken "
-        f"as known. The heat index is for shade. Random steps used seed {seed}. The numbers are in the CSV "
-        "files beside this one.",
+        f"as known. The heat index is for shade. Random steps used seed {simulation.seed}. The numbers are "
+        "in the CSV files beside this one.",
         *([Bullets([("", note) for note in result.notes])] if result.notes else []),
     ]
     when = f"{chain.records.season or ''} {risk['year'].iloc[0]}".strip()
@@ -58,13 +61,15 @@ def heat_page(
         f"{counted(len(risk), 'point')} · {when} · {model.method} fit · in °C",
         [Answers([(question, *answer) for question, answer in answers])],
         result.warnings,
-        [*sections, _regression(result.regression), Section("Notes", about)],
+        [*sections, _regression_section(result.regression), Section("Notes", about)],
     )
 
 
 def findings_of(result: HeatRisk, limits: Limits) -> list[tuple[str, str]]:
+    """The opening answers, each as a headline and a sentence of detail."""
     risk = result.risk
-    index, likely = risk["heat_index_median_c"], int((risk["probability"] > limits.probability).sum())
+    index = risk["heat_index_median_c"]
+    likely = int((risk["probability"] > limits.probability).sum())
     findings = [
         (
             f"In {risk['year'].iloc[0]}, a heat index over {risk['threshold_c'].iloc[0]:g} °C is likely at "
@@ -84,8 +89,10 @@ def findings_of(result: HeatRisk, limits: Limits) -> list[tuple[str, str]]:
             )
         )
     if result.scores is not None:
-        scores, in_use = rivals(result.scores), CHAINS[result.regression.air_model]
-        own, others = scores.loc[in_use], scores["rmse_c"].drop(in_use)
+        scores = comparable_scores(result.scores)
+        in_use = CHAINS[result.regression.air_model]
+        own = scores.loc[in_use]
+        others = scores["rmse_c"].drop(in_use)
         findings.append(
             (
                 f"At {counted(int(own['n_sites']), 'unseen station')}, air temperature is off by "
@@ -97,9 +104,10 @@ def findings_of(result: HeatRisk, limits: Limits) -> list[tuple[str, str]]:
     return findings
 
 
-def _risk(risk: pd.DataFrame, basemap: Basemap) -> Section:
+def _heat_section(risk: pd.DataFrame, basemap: Basemap) -> Section:
     chance = f"Pr(heat index > {risk['threshold_c'].iloc[0]:g} °C)"
-    medians, spreads = [], []
+    medians = []
+    spreads = []
     for name, title in _QUANTITIES.items():
         median, lower, upper, sd = (
             risk[f"{name}_{part}_c"].to_numpy() for part in ("median", "lower", "upper", "sd")
@@ -145,10 +153,11 @@ def _risk(risk: pd.DataFrame, basemap: Basemap) -> Section:
 
 
 def _estimate(row: pd.Series, name: str) -> str:
+    """A quantity's median and interval, as text."""
     return f"{row[f'{name}_median_c']:.1f} ({row[f'{name}_lower_c']:.1f} to {row[f'{name}_upper_c']:.1f})"
 
 
-def _vulnerability(table: pd.DataFrame, basemap: Basemap, polygons: Any, limits: Limits) -> Section:
+def _vulnerability_section(table: pd.DataFrame, basemap: Basemap, polygons: Any, limits: Limits) -> Section:
     caption = (
         f"A point is flagged if its probability is over {limits.probability:g} and its polygon's income is "
         f"under {limits.income:,.0f}. It speaks for its own position, not for the whole polygon."
@@ -173,10 +182,11 @@ def _vulnerability(table: pd.DataFrame, basemap: Basemap, polygons: Any, limits:
     return Section("Vulnerability", blocks)
 
 
-def _validation(
+def _validation_section(
     predictions: pd.DataFrame, scores: pd.DataFrame, design: str, regression: AirRegression
 ) -> Section:
-    names, in_use = predictions["site"].unique(), CHAINS[regression.air_model]
+    names = predictions["site"].unique()
+    in_use = CHAINS[regression.air_model]
     opening = (
         f"Air temperature at {counted(len(names), 'station')}, {design}. No margin, dependence fit, "
         f"regression or baseline has seen the station that it predicts. The maps use “{in_use}”. The "
@@ -227,7 +237,7 @@ def _validation(
     return Section("Validation", [opening, Table(columns, rows, caption), *figures])
 
 
-def _regression(regression: AirRegression) -> Section:
+def _regression_section(regression: AirRegression) -> Section:
     train, validation, test = (
         " to ".join(map(str, dict.fromkeys(span))) for span in regression.blocks.values()
     )

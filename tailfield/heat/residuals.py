@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lrsm.support.arrays import Array
-from tailfield.heat.kriging import Covariance, drift_terms, fit_covariance, krige
+from tailfield.heat.kriging import ExponentialCovariance, drift_terms, fit_covariance, krige
 from tailfield.heat.observations import PLACE
 
 _EARTH_RADIUS_KM = 6371.0
@@ -24,8 +24,8 @@ class ResidualField:
     offsets: Array
     years: Array
     anomalies: Array
-    offset_covariance: Covariance
-    anomaly_covariance: Covariance
+    offset_covariance: ExponentialCovariance
+    anomaly_covariance: ExponentialCovariance
     elevated: bool
 
     @classmethod
@@ -36,7 +36,8 @@ class ResidualField:
         table = table[places.index]
         # A site that missed the hot years must not pass for a cool one.
         offsets = table.sub((table - table.mean()).mean(axis=1), axis=0).mean().to_numpy().round(3)
-        anomalies, points = (table.to_numpy() - offsets).round(3), in_space(places.to_numpy())
+        anomalies = (table.to_numpy() - offsets).round(3)
+        points = earth_centred_km(places.to_numpy())
         drift = drift_terms(places["elev_m"].to_numpy(), elevated)
         around = points[np.linspace(0, len(points) - 1, _CLUSTERS + 2)[1:-1].astype(int)]
         lasting = fit_covariance(offsets[None], points, drift, around)
@@ -54,9 +55,11 @@ class ResidualField:
         A year without records has the anomaly of a typical one. Given `climates`, a trend's covariate by
         year, it has that of a year in its climate.
         """
-        points, drift = in_space(self.places), drift_terms(self.places[:, 2], self.elevated)
+        points = earth_centred_km(self.places)
+        drift = drift_terms(self.places[:, 2], self.elevated)
         distinct, place = np.unique(places[:, : 2 + self.elevated], axis=0, return_inverse=True)
-        place, new_points = place.ravel(), in_space(distinct)
+        place = place.ravel()
+        new_points = earth_centred_km(distinct)
         new_drift = drift_terms(distinct[:, -1], self.elevated)
         offset, offset_sd = krige(
             self.offset_covariance, self.offsets[None], points, drift, new_points, new_drift, NEIGHBOURS
@@ -76,10 +79,10 @@ class ResidualField:
         anomaly[row >= 0], anomaly_sd[row >= 0] = (part[row[row >= 0], place[row >= 0]] for part in kriged)
         for year in np.unique(years[unknown := np.isnan(anomaly)]):
             own = unknown & (years == year)
-            anomaly[own], anomaly_sd[own] = self._unrecorded(year, climates)
+            anomaly[own], anomaly_sd[own] = self._anomaly_without_records(year, climates)
         return offset[0, place] + anomaly, np.hypot(offset_sd[0, place], anomaly_sd)
 
-    def _unrecorded(self, year: int, climates: pd.Series | None) -> tuple[float, float]:
+    def _anomaly_without_records(self, year: int, climates: pd.Series | None) -> tuple[float, float]:
         """A prediction from the years' regional means, with each site's own scatter about them added."""
         table = pd.DataFrame(self.anomalies, self.years).dropna(how="all")
         regional = table.mean(axis=1)
@@ -88,13 +91,15 @@ class ResidualField:
         if climates is not None and year in climates.index:
             gaps = (climates.reindex(regional.index) - climates[year]).dropna()
             if gaps.nunique() > 2:
-                regional, design = regional[gaps.index], np.column_stack([np.ones(len(gaps)), gaps])
+                regional = regional[gaps.index]
+                design = np.column_stack([np.ones(len(gaps)), gaps])
         solver = np.linalg.pinv(design)
         misfit = regional.to_numpy() - design @ solver @ regional.to_numpy()
         variance = misfit @ misfit / max(len(design) - design.shape[1], 1)
         return solver[0] @ regional.to_numpy(), np.sqrt(variance * (1 + solver[0] @ solver[0]) + local)
 
     def stored(self) -> dict[str, Any]:
+        """Plain values for JSON, from which `restored` makes this field again."""
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         return vars(self) | {name: as_lists(array) for name, array in arrays.items()}
 
@@ -102,7 +107,9 @@ class ResidualField:
     def restored(cls, content: dict[str, Any]) -> "ResidualField":
         arrays = (np.array(content[name], float) for name in ("places", "offsets", "years", "anomalies"))
         places, offsets, years, anomalies = arrays
-        lasting, passing = (Covariance(*content[f"{name}_covariance"]) for name in ("offset", "anomaly"))
+        lasting, passing = (
+            ExponentialCovariance(*content[f"{name}_covariance"]) for name in ("offset", "anomaly")
+        )
         return cls(places, offsets, years.astype(int), anomalies, lasting, passing, content["elevated"])
 
 
@@ -113,7 +120,7 @@ def as_lists(array: Array) -> list[Any]:
     return plain.tolist()
 
 
-def in_space(places: Array) -> Array:
+def earth_centred_km(places: Array) -> Array:
     """From lon and lat to km from the Earth's centre. These need no projection to be stored with them."""
     lon, lat = np.radians(places[:, :2]).T
     return _EARTH_RADIUS_KM * np.column_stack(

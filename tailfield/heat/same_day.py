@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lrsm.support.arrays import Array
-from tailfield.heat.kriging import Covariance, fit_covariance, krige
+from tailfield.heat.kriging import ExponentialCovariance, fit_covariance, krige
 from tailfield.heat.line import line_between_sites, on_line
 from tailfield.heat.observations import PLACE
-from tailfield.heat.residuals import NEIGHBOURS, ResidualField, as_lists, in_space
+from tailfield.heat.residuals import NEIGHBOURS, ResidualField, as_lists, earth_centred_km
 
-_FEWEST_DAYS_A_SEASON, _LEAST_COVERED = 5, 0.8
+_FEWEST_DAYS_A_SEASON = 5
+_LEAST_COVERED = 0.8
 # The regression's file holds the daily table, so a large one is thinned to fewer sites.
 _MOST_VALUES = 500_000
 _FITTED_DAYS = 40
@@ -25,18 +26,21 @@ class DailyAnomalies:
     places: Array
     days: Array
     values: Array
-    covariance: Covariance
+    covariance: ExponentialCovariance
 
     def at(self, places: Array, days: Array, sites: np.ndarray | slice = slice(None)) -> Array:
         """Kriged from `sites` to places (m, 2), each on its day; NaN for a day without records."""
-        points, new_points = in_space(self.places[sites]), in_space(places)
-        found, row = np.full(len(places), np.nan), pd.Index(self.days).get_indexer(days)
+        points = earth_centred_km(self.places[sites])
+        new_points = earth_centred_km(places)
+        found = np.full(len(places), np.nan)
+        row = pd.Index(self.days).get_indexer(days)
         for day in np.unique(row[row >= 0]):
-            own, ones = row == day, np.ones((len(points), 1))
-            known = self.values[day, sites][None], points, ones
-            found[own] = krige(self.covariance, *known, new_points[own], np.ones((own.sum(), 1)), NEIGHBOURS)[
-                0
-            ][0]
+            own = row == day
+            ones = np.ones((len(points), 1))
+            values = self.values[day, sites][None]
+            new_ones = np.ones((own.sum(), 1))
+            mean, _ = krige(self.covariance, values, points, ones, new_points[own], new_ones, NEIGHBOURS)
+            found[own] = mean[0]
         return found
 
 
@@ -67,12 +71,15 @@ class SameDay:
         table = daily.assign(day=days_of(daily)).groupby(["day", "site"])["air"].max().unstack()
         table = table.iloc[:, :: -(-table.size // _MOST_VALUES)]
         places = daily.groupby("site")[["lon", "lat"]].first().loc[table.columns].to_numpy()
-        values, points = (table - table.mean()).to_numpy().round(2), in_space(places)
+        values = (table - table.mean()).to_numpy().round(2)
+        points = earth_centred_km(places)
         some_days = values[:: -(-len(values) // _FITTED_DAYS)]
         covariance = fit_covariance(some_days, points, np.ones((len(points), 1)), points[:1])
         anomalies = DailyAnomalies(places, table.index.to_numpy(float), values, covariance)
 
-        weather, where, days = np.empty(len(peaks)), peaks[PLACE].to_numpy(), days_of(peaks)
+        weather = np.empty(len(peaks))
+        where = peaks[PLACE].to_numpy()
+        days = days_of(peaks)
         for fold in folds:
             weather[fold] = anomalies.at(where[fold], days[fold], ~table.columns.isin(peaks["site"][fold]))
         if (known := np.isfinite(weather)).mean() < _LEAST_COVERED:
@@ -80,6 +87,7 @@ class SameDay:
         rows = peaks.assign(weather=weather)[known]
         columns = ["weather", "skin", "trees", "air"]
         changes = (rows[columns] - rows.groupby("site")[columns].transform("mean")).to_numpy()
+        # Regressions within sites: the trees' share first, held to [0, 1], and then the slope given it.
         share = float(np.linalg.lstsq(changes[:, :3], changes[:, 3])[0][2].clip(0, 1))
         slope = float(np.linalg.lstsq(changes[:, :2], changes[:, 3] - share * changes[:, 2])[0][0])
         rows = rows.assign(air=rows["air"] - slope * rows["weather"] - share * rows["trees"])
@@ -89,13 +97,15 @@ class SameDay:
 
     def at(self, places: Array, years: Array, days: Array) -> tuple[Array, Array]:
         """Mean and sd (m,) of all but the trees and the line; NaN for a day without records."""
-        mean, sd = self.slope * self.anomalies.at(places, days), np.full(len(places), np.nan)
+        mean = self.slope * self.anomalies.at(places, days)
+        sd = np.full(len(places), np.nan)
         if (known := np.isfinite(mean)).any():
             rest, sd[known] = self.rest.at(places[known], years[known])
             mean[known] += rest
         return mean, sd
 
     def stored(self) -> dict[str, Any]:
+        """Plain values for JSON, from which `restored` makes this model again."""
         daily = self.anomalies
         table = [as_lists(part) for part in (daily.places, daily.days, daily.values)]
         return {
@@ -110,7 +120,7 @@ class SameDay:
     @classmethod
     def restored(cls, content: dict[str, Any]) -> "SameDay":
         places, days, values = (np.array(part, float) for part in content["table"])
-        anomalies = DailyAnomalies(places, days, values, Covariance(*content["covariance"]))
+        anomalies = DailyAnomalies(places, days, values, ExponentialCovariance(*content["covariance"]))
         return cls(
             anomalies,
             content["slope"],

@@ -6,7 +6,8 @@ import pandas as pd
 
 def simulated_weather() -> pd.DataFrame:
     """The day of the highest skin temperature, at 12 invented sites in 15 summers."""
-    rng, site = np.random.default_rng(0), np.repeat(np.arange(12), 15)
+    rng = np.random.default_rng(0)
+    site = np.repeat(np.arange(12), 15)
     lon, lat, elev_m = rng.uniform([-110, 35, 1000], [-107, 38, 2500], (12, 3))[site].T
     skin = rng.gumbel(58 - elev_m / 150 + rng.normal(0, 2, 12)[site], 1.5)
     dates = np.tile([f"{year}-07-15" for year in range(2001, 2016)], 12)

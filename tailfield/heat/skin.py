@@ -27,6 +27,8 @@ _VALUES_AT_ONCE = 2**20
 
 @dataclass(frozen=True, eq=False)
 class SkinModel:
+    """A fitted season of skin maxima, the `method` whose dependence fit is used, and the maxima's `unit`."""
+
     fitted: SeasonFit
     method: str
     unit: str
@@ -49,7 +51,8 @@ class SkinModel:
 
     def without(self, sites: NDArray[np.bool_], seed: int) -> "SkinModel":
         """Margins and dependence fitted afresh, in the same way, to the other sites."""
-        others, settings = only_sites(self.fitted.maxima, ~sites), settings_of(self.fitted, self.method, seed)
+        others = only_sites(self.fitted.maxima, ~sites)
+        settings = settings_of(self.fitted, self.method, seed)
         method = settings.methods[-1].name
         return replace(self, fitted=_fit(others, method, settings), method=method)
 
@@ -95,11 +98,10 @@ class SkinModel:
         cells = np.arange(len(years) * len(points)).reshape(len(years), -1)
         step = max(1, _VALUES_AT_ONCE // count)
         if self.is_coming(years[0]):
-            rng, climates = np.random.default_rng(seed), self.climates(years[0])
-            fields, climate = (
-                MarginFields(self.fitted, count, rng),
-                None if climates is None else climates[years].to_numpy(),
-            )
+            rng = np.random.default_rng(seed)
+            climates = self.climates(years[0])
+            fields = MarginFields(self.fitted, count, rng)
+            climate = None if climates is None else climates[years].to_numpy()
             for first in range(0, len(points), step):
                 part = points.part(slice(first, first + step))
                 values = fields.at(part, rng).from_uniform(rng.random((count, 1, len(part))), climate)
@@ -108,7 +110,8 @@ class SkinModel:
         for piece in draw_pieces(
             self.fitted, points, years=years, method=self.method, draws=count, seed=seed
         ):
-            own, values = cells[piece.years, piece.points].ravel(), piece.values.reshape(count, -1)
+            own = cells[piece.years, piece.points].ravel()
+            values = piece.values.reshape(count, -1)
             for first in range(0, len(own), step):
                 yield own[first : first + step], to_celsius(values[:, first : first + step], self.unit)
 

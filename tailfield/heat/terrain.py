@@ -13,7 +13,8 @@ from lrsm.support.errors import InputError
 from tailfield.data.projection import wrap_longitude
 from tailfield.series.elevation import Terrain
 
-_SAMPLES_A_SIDE, _CELLS_AT_ONCE = 20, 2000
+_SAMPLES_A_SIDE = 20
+_CELLS_AT_ONCE = 2000
 
 
 def cell_elevation(

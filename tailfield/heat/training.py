@@ -22,9 +22,18 @@ from tailfield.io.tables.table import Source
 
 NEEDS = ("date", "skin", "air", "covariates")
 AIR_MODELS = ("kriged", "xgboost")
-FEWEST_SITES, _FEWEST_YEARS, _SITE_FOLDS = 5, 3, 5
-_MOST_TREES, _PATIENCE = 400, 20
-_SETTINGS = {"eta": 0.1, "max_depth": 4, "min_child_weight": 5, "subsample": 0.8, "colsample_bytree": 0.8}
+FEWEST_SITES = 5
+_FEWEST_YEARS = 3
+_SITE_FOLDS = 5
+_MOST_TREES = 400
+_PATIENCE = 20
+_XGBOOST_SETTINGS = {
+    "eta": 0.1,
+    "max_depth": 4,
+    "min_child_weight": 5,
+    "subsample": 0.8,
+    "colsample_bytree": 0.8,
+}
 # Trees that never met a gap send it down an arbitrary branch, so this share of each covariate is hidden.
 _HIDDEN_SHARE = 0.05
 # Trees would learn each site and year by heart from these, and leave nothing to krige.
@@ -84,7 +93,8 @@ def train(
     """The kriged model learns from the `peaks`, and plain XGBoost from all the records' rows."""
     given = peaks if air_model == "kriged" else records.rows
     rows = given.dropna(subset=["skin", "air", "date"]).reset_index(drop=True)
-    years, sites = rows["year"].nunique(), rows["site"].nunique()
+    years = rows["year"].nunique()
+    sites = rows["site"].nunique()
     if years < _FEWEST_YEARS or sites < FEWEST_SITES:
         raise InputError(
             f"{records.name}: the regression needs skin and air temperatures in {_FEWEST_YEARS} years at "
@@ -120,72 +130,88 @@ class _Training:
     """
 
     def __init__(self, rows: pd.DataFrame, covariates: tuple[str, ...], monotone: bool, seed: int) -> None:
-        rng, years = np.random.default_rng(seed), np.unique(rows["year"])
-        self.rows, self.air, self.features = rows, rows["air"].to_numpy(), features_of(rows, covariates)
-        self.gappy = self.features.copy()
-        self.gappy[:, len(FEATURES) :][rng.random((len(rows), len(covariates))) < _HIDDEN_SHARE] = np.nan
-        self.settings: dict[str, Any] = _SETTINGS | {"seed": seed}
+        rng = np.random.default_rng(seed)
+        years = np.unique(rows["year"])
+        self.rows = rows
+        self.air = rows["air"].to_numpy()
+        self.features = features_of(rows, covariates)
+        self.features_with_gaps = self.features.copy()
+        hidden = rng.random((len(rows), len(covariates))) < _HIDDEN_SHARE
+        self.features_with_gaps[:, len(FEATURES) :][hidden] = np.nan
+        self.settings: dict[str, Any] = _XGBOOST_SETTINGS | {"seed": seed}
         if monotone:
             self.settings["monotone_constraints"] = "(1" + ",0" * (self.features.shape[1] - 1) + ")"
 
         fifth = max(1, round(len(years) / 5))
         parts = np.split(years, [-2 * fifth, -fifth])
         self.blocks = dict(zip(("train", "validation", "test"), parts, strict=True))
-        self.early, self.middle, self.late = (rows["year"].isin(block).to_numpy() for block in parts)
+        self.in_train, self.in_validation, self.in_test = (
+            rows["year"].isin(block).to_numpy() for block in parts
+        )
         site, sites = pd.factorize(rows["site"])
         self.site_folds = rng.permutation(len(sites)) % _SITE_FOLDS
         self.folds = self.site_folds[site] == np.arange(_SITE_FOLDS)[:, None]
 
-    def boosted(self, target: Array, chosen: np.ndarray | slice, trees: int, **stopping: Any) -> Any:
-        data = xgboost().DMatrix(self.gappy[chosen], target[chosen])
+    def fit_trees(self, target: Array, chosen: np.ndarray | slice, trees: int, **stopping: Any) -> Any:
+        """Boost this many trees on the `chosen` rows."""
+        data = xgboost().DMatrix(self.features_with_gaps[chosen], target[chosen])
         return xgboost().train(self.settings, data, trees, **stopping)
 
-    def stopped(self, target: Array, chosen: np.ndarray, watched: np.ndarray) -> Any:
+    def fit_with_early_stopping(self, target: Array, chosen: np.ndarray, watched: np.ndarray) -> Any:
         """As many trees as predict the `watched` rows best."""
         evals = [(xgboost().DMatrix(self.features[watched], target[watched]), "validation")]
         stopping = {"evals": evals, "early_stopping_rounds": _PATIENCE, "verbose_eval": False}
-        trial = self.boosted(target, chosen, _MOST_TREES, **stopping)
+        trial = self.fit_trees(target, chosen, _MOST_TREES, **stopping)
         return trial[: trial.best_iteration + 1]
 
     def plain(self) -> tuple[dict[str, Any], Array, Array]:
         """The blocks of years choose the number of trees and test them. The model then learns from all."""
-        trial = self.stopped(self.air, self.early, self.middle)
-        trees, errors = trial.num_boosted_rounds(), []
+        trial = self.fit_with_early_stopping(self.air, self.in_train, self.in_validation)
+        trees = trial.num_boosted_rounds()
+        errors = []
         peaks = self.rows.groupby(["site", "year"])["skin"].idxmax().to_numpy()
         for fold in self.folds:
             own = peaks[fold[peaks]]
             errors.append(
-                self.boosted(self.air, ~fold, trees).inplace_predict(self.features[own]) - self.air[own]
+                self.fit_trees(self.air, ~fold, trees).inplace_predict(self.features[own]) - self.air[own]
             )
-        test_errors = trial.inplace_predict(self.features[self.late]) - self.air[self.late]
-        return {"booster": self.boosted(self.air, slice(None), trees)}, test_errors, np.concatenate(errors)
+        test_errors = trial.inplace_predict(self.features[self.in_test]) - self.air[self.in_test]
+        return {"booster": self.fit_trees(self.air, slice(None), trees)}, test_errors, np.concatenate(errors)
 
     def kriged(self, daily: pd.DataFrame) -> tuple[dict[str, Any], Array, Array]:
         """A line, then trees for as long as they help in every fold of sites, then kriging of the rest."""
-        rows, skin, late = self.rows, self.rows["skin"].to_numpy(), self.late
-        self.gappy[:, _LEFT_TO_KRIGING] = 0
+        rows = self.rows
+        skin = self.rows["skin"].to_numpy()
+        in_test = self.in_test
+        self.features_with_gaps[:, _LEFT_TO_KRIGING] = 0
         elevated = bool(rows["elev_m"].notna().all() and rows["elev_m"].nunique() > 1)
         line = line_between_sites(rows, elevated)
-        left = self.air - on_line(line, skin, rows)
-        trials = [self.stopped(left, ~fold, fold) for fold in self.folds]
-        trees, residuals = min(trial.num_boosted_rounds() for trial in trials), left.copy()
+        off_line = self.air - on_line(line, skin, rows)
+        trials = [self.fit_with_early_stopping(off_line, ~fold, fold) for fold in self.folds]
+        trees = min(trial.num_boosted_rounds() for trial in trials)
+        residuals = off_line.copy()
         # What is kriged must be the error at a new site, so it comes from trees that have not seen that site.
         for trial, fold in zip(trials, self.folds, strict=True):
             residuals[fold] -= trial[:trees].inplace_predict(self.features[fold])
         field = ResidualField.fit(rows, residuals, elevated)
 
-        places, years, errors = rows[PLACE].to_numpy(), rows["year"].to_numpy(), -residuals
+        places = rows[PLACE].to_numpy()
+        years = rows["year"].to_numpy()
+        errors = -residuals
         for number, fold in enumerate(self.folds):
             errors[fold] += field.only(self.site_folds != number).at(places[fold], years[fold])[0]
-        left = self.air - on_line(line_between_sites(rows[~late], elevated), skin, rows)
-        earlier = left - self.boosted(left, ~late, trees).inplace_predict(self.features)
-        offsets = pd.Series(earlier[~late]).groupby(rows["site"][~late].to_numpy()).mean()
-        test_errors = rows["site"][late].map(offsets).fillna(0).to_numpy(float) - earlier[late]
 
-        booster = self.boosted(self.air - on_line(line, skin, rows), slice(None), trees)
-        same_day = SameDay.fit(
-            daily, rows.assign(trees=self.air - on_line(line, skin, rows) - residuals), self.folds, elevated
-        )
+        # The test years are predicted from earlier years alone, with each site's mean residual as its offset.
+        earlier_line = line_between_sites(rows[~in_test], elevated)
+        off_earlier_line = self.air - on_line(earlier_line, skin, rows)
+        earlier_trees = self.fit_trees(off_earlier_line, ~in_test, trees)
+        earlier_residuals = off_earlier_line - earlier_trees.inplace_predict(self.features)
+        offsets = pd.Series(earlier_residuals[~in_test]).groupby(rows["site"][~in_test].to_numpy()).mean()
+        test_offsets = rows["site"][in_test].map(offsets).fillna(0).to_numpy(float)
+        test_errors = test_offsets - earlier_residuals[in_test]
+
+        booster = self.fit_trees(off_line, slice(None), trees)
+        same_day = SameDay.fit(daily, rows.assign(trees=off_line - residuals), self.folds, elevated)
         model = {"booster": booster, "line": line, "_residuals": field, "_same_day": same_day}
         return model, test_errors, errors
 

@@ -16,6 +16,7 @@ from tailfield.heat.kriging import drift_terms, fit_covariance, krige
 from tailfield.heat.observations import PLACE, Records
 from tailfield.heat.propagation import LEVEL
 from tailfield.heat.regression import DATE_BORROWED, AirRegression, draw_errors
+from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.skin import SkinModel
 from tailfield.heat.training import FEWEST_SITES, rms, train
 from tailfield.prediction.drawing import median_and_interval
@@ -23,8 +24,11 @@ from tailfield.prediction.points import Points
 
 #: The rows of the chain with each air model.
 CHAINS = {"kriged": "kriged regression", "xgboost": "XGBoost"}
-LINE, KRIGING, DRIFT = "straight line", "kriging", "kriging with elevation"
-MEASURED, UNDATED = ", measured skin", CHAINS["kriged"] + ", date unknown"
+LINE = "straight line"
+KRIGING = "kriging"
+DRIFT = "kriging with elevation"
+MEASURED = ", measured skin"
+UNDATED = CHAINS["kriged"] + ", date unknown"
 _REGRESSIONS = (*CHAINS.values(), LINE)
 METHODS = (*_REGRESSIONS, KRIGING, DRIFT, UNDATED, *(name + MEASURED for name in _REGRESSIONS))
 #: Up to this many sites are left out one at a time; of more, this many are left out together.
@@ -45,7 +49,8 @@ class Chain:
 
     def without(self, stations: pd.DataFrame, seed: int) -> "Chain":
         """The chain refitted without any site that has the id or the position of one of `stations`."""
-        maxima, rows = self.model.fitted.maxima, self.records.rows
+        maxima = self.model.fitted.maxima
+        rows = self.records.rows
         tree = KDTree(maxima.projection.to_km(stations[["lon", "lat"]]))
         modelled = (tree.query(maxima.km)[0] < _SAME_PLACE_KM) | np.isin(maxima.sites, stations["site"])
         sites = rows.drop_duplicates("site")
@@ -58,6 +63,7 @@ class Chain:
         return replace(rest, regression=rest.trained(self.regression.air_model, seed)) if changed else rest
 
     def trained(self, air_model: str, seed: int) -> AirRegression:
+        """A new regression of this kind, from the chain's records."""
         return train(self.records, self.peaks, air_model, monotone=self.regression.monotone, seed=seed)
 
 
@@ -75,18 +81,23 @@ def folds_of(peaks: pd.DataFrame, seed: int) -> tuple[list[pd.DataFrame], str]:
     return [peaks[peaks["site"].isin(chosen)]], "drawn at random and left out together"
 
 
-def validate(chain: Chain, folds: list[pd.DataFrame], draws: int, seed: int, progress: bool) -> pd.DataFrame:
-    """A row for each method, station and year. A fold has stations' observed `air` and conditions."""
+def validate(chain: Chain, folds: list[pd.DataFrame], simulation: SimulationSettings) -> pd.DataFrame:
+    """Cross-validate by site, and give a row for each method, station and year.
+
+    Each fold holds some stations' observed `air` and their conditions.
+    """
+    draws, seed, progress = simulation
     parts = []
-    for number, stations in enumerate(tqdm(folds, desc="validation", unit="fold", disable=not progress)):
-        stations, rest = stations.reset_index(drop=True), chain.without(stations, seed)
+    for number, fold in enumerate(tqdm(folds, desc="validation", unit="fold", disable=not progress)):
+        stations = fold.reset_index(drop=True)
+        rest = chain.without(fold, seed)
         observed = stations[["site", "year", "air"]].rename(columns={"air": "observed_c"})
         rank = observed.groupby("site")["observed_c"].rank(ascending=False, method="min")
         count = observed.groupby("site")["year"].transform("size")
         observed["extreme"] = rank <= np.ceil(_EXTREME_SHARE * count)
         for method, at, (median, lower, upper) in (
-            *_regressed(rest, _both_air_models(rest, seed), stations, draws, seed + number),
-            *_kriged(rest, stations),
+            *_regression_predictions(rest, _both_air_models(rest, seed), stations, draws, seed + number),
+            *_kriging_predictions(rest, stations),
         ):
             parts.append(
                 observed.iloc[at].assign(method=method, median_c=median, lower_c=lower, upper_c=upper)
@@ -100,6 +111,7 @@ def validate(chain: Chain, folds: list[pd.DataFrame], draws: int, seed: int, pro
 
 
 def scores_of(predictions: pd.DataFrame) -> pd.DataFrame:
+    """A row for each method, with its errors and the coverage and width of its intervals."""
     scores = [
         {
             "method": method,
@@ -119,13 +131,15 @@ def scores_of(predictions: pd.DataFrame) -> pd.DataFrame:
 def straight_line(peaks: pd.DataFrame) -> tuple[np.poly1d, float]:
     """Air on skin temperature at the maxima, and its error at sites left out of the fit."""
     skin, air = peaks["skin"].to_numpy(), peaks["air"].to_numpy()
-    errors, fold = np.empty(len(peaks)), pd.factorize(peaks["site"])[0] % MOST_FOLDS
+    errors = np.empty(len(peaks))
+    fold = pd.factorize(peaks["site"])[0] % MOST_FOLDS
     for own in fold == np.unique(fold)[:, None]:
         errors[own] = np.polyval(np.polyfit(skin[~own], air[~own], 1), skin[own]) - air[own]
     return np.poly1d(np.polyfit(skin, air, 1)), rms(errors)
 
 
 def _both_air_models(chain: Chain, seed: int) -> dict[str, AirRegression]:
+    """The chain's own regression and, if the records allow, one of the other kind; by their labels."""
     regressions = {chain.regression.air_model: chain.regression}
     for other in CHAINS.keys() - regressions.keys():
         with suppress(InputError):  # Records too few for the other model only cost the table its row.
@@ -133,14 +147,17 @@ def _both_air_models(chain: Chain, seed: int) -> dict[str, AirRegression]:
     return {name: regressions[model] for model, name in CHAINS.items() if model in regressions}
 
 
-def _regressed(
+def _regression_predictions(
     chain: Chain, regressions: dict[str, AirRegression], stations: pd.DataFrame, draws: int, seed: int
 ) -> Iterator[tuple[str, np.ndarray, Array]]:
     """The regressions, fed the same predicted skin temperatures and then any measured ones."""
-    rng, peaks = np.random.default_rng([seed, 2]), chain.peaks.dropna(subset=["skin", "air"])
+    rng = np.random.default_rng([seed, 2])
+    peaks = chain.peaks.dropna(subset=["skin", "air"])
     line, error = straight_line(peaks)
 
-    def each(skin: Array, at: np.ndarray, label: str = "") -> Iterator[tuple[str, np.ndarray, Array]]:
+    def by_each_method(
+        skin: Array, at: np.ndarray, label: str = ""
+    ) -> Iterator[tuple[str, np.ndarray, Array]]:
         for name, regression in regressions.items():
             yield name + label, at, median_and_interval(regression.draw(skin, stations.iloc[at], rng), LEVEL)
             if regression.uses_daily_records and not label:
@@ -156,12 +173,16 @@ def _regressed(
     for cells, skin in chain.model.draws(points, years, draws, seed):
         at = row_of[cells]
         if (wanted := at >= 0).any():
-            yield from each(skin[:, wanted], at[wanted])
-        if "skin" in stations and len(at := at[wanted & stations["skin"].notna().to_numpy()[at]]):
-            yield from each(np.tile(stations["skin"].to_numpy()[at], (draws, 1)), at, MEASURED)
+            yield from by_each_method(skin[:, wanted], at[wanted])
+        if "skin" in stations:
+            measured = at[wanted & stations["skin"].notna().to_numpy()[at]]
+            if len(measured):
+                repeated = np.tile(stations["skin"].to_numpy()[measured], (draws, 1))
+                yield from by_each_method(repeated, measured, MEASURED)
 
 
-def _kriged(chain: Chain, stations: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, Array]]:
+def _kriging_predictions(chain: Chain, stations: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, Array]]:
+    """The baselines that krige the other sites' air temperatures: method, rows, and median with interval."""
     sites, years, year, site = _layout(stations)
     known = chain.peaks.groupby("site")[PLACE].first()
     air = chain.peaks.pivot(index="year", columns="site", values="air").reindex(
@@ -169,7 +190,7 @@ def _kriged(chain: Chain, stations: pd.DataFrame) -> Iterator[tuple[str, np.ndar
     )
     km, new_km = (chain.model.fitted.maxima.projection.to_km(some[["lon", "lat"]]) for some in (known, sites))
     elevated = known["elev_m"].nunique() > 1 and sites["elev_m"].notna().all()
-    for method in [KRIGING, DRIFT][: 1 + elevated]:
+    for method in [KRIGING, DRIFT] if elevated else [KRIGING]:
         drift, new_drift = (
             drift_terms(some["elev_m"].to_numpy(), method == DRIFT) for some in (known, sites)
         )

@@ -16,8 +16,14 @@ class _ThreeScales(Kernel):
     rho: float
 
     def correlation(self, distance: Tensor) -> Tensor:
-        parts = (0.35, self.rho / 3, 0.5), (0.35, 2 * self.rho, 1.5), (0.3, 8 * self.rho, 2.5)
-        return torch.stack([w * Matern(rho=rho, nu=nu).correlation(distance) for w, rho, nu in parts]).sum(0)
+        shares_and_kernels = (
+            (0.35, Matern(rho=self.rho / 3, nu=0.5)),
+            (0.35, Matern(rho=2 * self.rho, nu=1.5)),
+            (0.3, Matern(rho=8 * self.rho, nu=2.5)),
+        )
+        return torch.stack(
+            [share * kernel.correlation(distance) for share, kernel in shares_and_kernels]
+        ).sum(0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +82,6 @@ def with_gev_trend(u: Array, shift: float, growth: float) -> Array:
 def with_short_records(values: Array, span: float, rng: np.random.Generator) -> Array:
     """Each site keeps one run of years, a share `span` of them."""
     length = round(span * len(values))
-    since = np.arange(len(values))[:, None] - rng.integers(-length, len(values), values.shape[1]).clip(
-        0, len(values) - length
-    )
+    starts = rng.integers(-length, len(values), values.shape[1]).clip(0, len(values) - length)
+    since = np.arange(len(values))[:, None] - starts
     return np.where((since >= 0) & (since < length), values, np.nan)

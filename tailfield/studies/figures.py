@@ -29,11 +29,9 @@ def box_plots(fits: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
         figure = Figure(figsize=(max(6.5, 4.2 * columns), 3.5 * rows + 0.4), layout="constrained")
         figure.suptitle(f"Boxes: {title} (dashed: the truth)\nCrosses: seconds a fit, on the right axis")
         for number, part in enumerate(scenarios, start=1):
-            axes, methods, first = (
-                figure.add_subplot(rows, columns, number),
-                part.groupby("label", sort=False),
-                part.iloc[0],
-            )
+            axes = figure.add_subplot(rows, columns, number)
+            methods = part.groupby("label", sort=False)
+            first = part.iloc[0]
             values = {str(label): group[measure].dropna() for label, group in methods}
             axes.boxplot(
                 list(values.values()), medianprops={"color": "#D55E00"}, flierprops={"markersize": 2}

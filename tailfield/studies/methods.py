@@ -17,7 +17,7 @@ from lrsm.support.notices import codes
 from nbe.checkpoint import locate
 from tailfield.diagnostics.scores import predictive_scores
 from tailfield.model import dispatch
-from tailfield.studies.scenarios import DataSet, Scenario
+from tailfield.studies.scenarios import DataSet, Scenario, Stream
 
 _SETTING_NAMES = {"nbe": None, "full": None, "vecchia": "neighbors", "taper": "sparsity", "lowrank": "rank"}
 
@@ -25,7 +25,7 @@ load_estimator = cache(nbe.load)
 
 
 @dataclass(frozen=True)
-class Method:
+class StudyMethod:
     """`setting` is m, the sparsity in per cent, or the rank. For `nbe` it may be `ranks`, or a checkpoint."""
 
     method: str
@@ -43,6 +43,7 @@ class Method:
         return self.method if self.setting is None else f"{self.method} {self.setting}"
 
     def checkpoint(self, scenario: Scenario, chosen: str | None) -> str:
+        """The estimator for a scenario: this method's own, or the study's `chosen` one, or a shipped one."""
         if self.setting == "ranks":
             return f"nu{scenario.assumed_nu}-ranks"
         return str(self.setting or chosen or f"nu{scenario.assumed_nu}-known")
@@ -50,11 +51,12 @@ class Method:
 
 @cache
 def fingerprint(checkpoint: str) -> str:
+    """A short hash of a checkpoint's file, by which stored results know the version that made them."""
     return hashlib.sha256(locate(checkpoint).read_bytes()).hexdigest()[:12]
 
 
 def _fit(
-    method: Method, scenario: Scenario, data: DataSet, settings: dict[str, Any], rng: np.random.Generator
+    method: StudyMethod, scenario: Scenario, data: DataSet, settings: dict[str, Any], rng: np.random.Generator
 ) -> Fit:
     if method.method == "nbe":
         chosen = dispatch.Method.neural(load_estimator(method.checkpoint(scenario, settings["checkpoint"])))
@@ -64,28 +66,30 @@ def _fit(
             options[name] = float(method.setting) / 100 if name == "sparsity" else method.setting
         if settings["checkpoint"]:
             options["priors"] = load_estimator(settings["checkpoint"]).priors
-        margins, nugget = options.pop("margins", "known"), options.pop("nugget", False)
+        margins = options.pop("margins", "known")
+        nugget = options.pop("nugget", False)
         chosen = dispatch.Method(method.method, scenario.assumed_nu, margins, nugget, settings=options)
     trend = np.arange(float(len(data.u))) if chosen.removes_trend and scenario.trend else None
     return chosen.fit_arrays(data.values, data.sites, uniform=data.u, trend=trend, seed=rng)
 
 
 def run_method(
-    method: Method, scenario: Scenario, data: DataSet, index: int, settings: dict[str, Any]
+    method: StudyMethod, scenario: Scenario, data: DataSet, index: int, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """One row of results. A refusal or a numerical failure is a result too, and is recorded under `error`."""
     study = settings["study"]
-    rng = np.random.default_rng([settings["seed"], scenario.key, 3, index, zlib.crc32(method.label.encode())])
+    label_key = zlib.crc32(method.label.encode())
+    rng = np.random.default_rng([settings["seed"], scenario.key, Stream.FIT, index, label_key])
     row: dict[str, Any] = {f"{name}_true": value for name, value in data.truth.items()}
     row |= {"n_sites": len(data.sites), "n_times": len(data.u)}
     if method.method == "nbe":
         checkpoint = method.checkpoint(scenario, settings["checkpoint"])
-        load_estimator(
-            checkpoint
-        )  # Loading is no part of a fit's time, and a bad checkpoint stops the study.
+        # Loading is no part of a fit's time, and a bad checkpoint stops the study.
+        load_estimator(checkpoint)
         row["fingerprint"] = fingerprint(checkpoint)
     try:
-        started, cpu_started = time.perf_counter(), time.process_time()
+        started = time.perf_counter()
+        cpu_started = time.process_time()
         fit = _fit(method, scenario, data, settings, rng)
         row |= {
             "minutes": (time.perf_counter() - started) / 60,

@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, fields
+from enum import IntEnum
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -24,6 +25,17 @@ from tailfield.studies import departures
 
 _PROCESSES = ("lrsm", "brown_resnick", "inverted")
 _MARGINS = ("known", "ranks", "tied", "gev", "raw")
+# With a new ρ for every data set, a large exact factorisation would never be reused.
+_EXACT_UP_TO_FOR_DRAWN_RHO = 600
+
+
+class Stream(IntEnum):
+    """What a stream of random numbers is for. The values are part of its seed, and must not change."""
+
+    SITES = 0
+    DIRECTION = 1
+    DATA = 2
+    FIT = 3
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ class Scenario:
 
     @property
     def key(self) -> int:
-        """Fields at their defaults are left out, so that adding a field later changes no data set."""
+        """A hash of the scenario. Defaults are left out, so that adding a field later changes no data set."""
         given = [
             (item.name, value) for item in fields(self) if (value := getattr(self, item.name)) != item.default
         ]
@@ -114,8 +126,8 @@ class DataSet:
 
 @lru_cache(maxsize=1)
 def _sites(scenario: Scenario, seed: int, group: int, prior: Problem | None) -> Array:
-    rng = np.random.default_rng([seed, scenario.key, 0, group])
-    total = (scenario.n or designs.draw_n_sites(_needed(prior).n_sites, rng)) + scenario.n_test
+    rng = np.random.default_rng([seed, scenario.key, Stream.SITES, group])
+    total = (scenario.n or designs.draw_n_sites(_required_prior(prior).n_sites, rng)) + scenario.n_test
     if scenario.layout == "square":
         return lrsm.uniform_sites(total, seed=rng)
     return rng.permutation(designs.draw_sites(total, scenario.layout, rng))
@@ -127,11 +139,11 @@ def _field(scenario: Scenario, seed: int, group: int, prior: Problem | None) -> 
     if scenario.warp != 1:
         sites = departures.warped(sites, scenario.warp)
     if scenario.anisotropy != 1:
-        angle = np.random.default_rng([seed, scenario.key, 1, group]).uniform(0, np.pi)
+        angle = np.random.default_rng([seed, scenario.key, Stream.DIRECTION, group]).uniform(0, np.pi)
         turned = sites @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
         sites = turned * scenario.anisotropy ** np.array([0.5, -0.5])
-    # With a new ρ for every data set, a large exact factorisation is never reused.
-    return GaussianField(sites, exact=len(sites) <= (EXACT_UP_TO if scenario.rho else 600))
+    most_exact = EXACT_UP_TO if scenario.rho else _EXACT_UP_TO_FOR_DRAWN_RHO
+    return GaussianField(sites, exact=len(sites) <= most_exact)
 
 
 @lru_cache(maxsize=1)
@@ -139,7 +151,7 @@ def _sampler(field: GaussianField, kernel: lrsm.Kernel) -> Draw:
     return field.sampler(kernel)
 
 
-def _needed(prior: Problem | None) -> Problem:
+def _required_prior(prior: Problem | None) -> Problem:
     if prior is None:
         raise InputError("a scenario leaves alpha, rho, n or T to a checkpoint's prior; pass checkpoint=NAME")
     return prior
@@ -147,28 +159,14 @@ def _needed(prior: Problem | None) -> Problem:
 
 def simulate(scenario: Scenario, seed: int, index: int, sharing: int, prior: Problem | None) -> DataSet:
     """Data set number `index`. Runs of `sharing` data sets have the same sites."""
-    rng, geometry = (
-        np.random.default_rng([seed, scenario.key, 2, index]),
-        (scenario, seed, index // sharing, prior),
-    )
+    rng = np.random.default_rng([seed, scenario.key, Stream.DATA, index])
+    geometry = (scenario, seed, index // sharing, prior)
     points = _sites(*geometry)
-    n, n_times = (
-        len(points) - scenario.n_test,
-        scenario.T or designs.draw_n_times(_needed(prior).n_times, rng),
-    )
+    n = len(points) - scenario.n_test
+    n_times = scenario.T or designs.draw_n_times(_required_prior(prior).n_times, rng)
     truth: dict[str, float] = {}
     if scenario.process == "lrsm":
-        truth = {"nugget": 0.0}
-        if scenario.alpha is None or scenario.rho is None:
-            drawn = _needed(prior).draw(rng).items()
-            truth |= {name: value * PARAMETERS[name].unit(extent(points[:n])) for name, value in drawn}
-        truth |= {name: value for name in ("alpha", "rho") if (value := getattr(scenario, name)) is not None}
-        kernel = departures.CORRELATIONS[scenario.correlation](truth["rho"], scenario.nu)
-        if isinstance(prior, GeneralProblem) and scenario.rho is None:
-            kernel = lrsm.TwoScale(fine_range=1.0).at(truth)
-        else:
-            known = ("nugget", "alpha", "rho") if scenario.correlation == "matern" else ("nugget", "alpha")
-            truth = {name: value for name, value in truth.items() if name in known}
+        truth, kernel = _true_model(scenario, points[:n], prior, rng)
         z = _sampler(_field(*geometry), kernel)(n_times, rng)
         if scenario.persistence:
             z = departures.persistent(z, scenario.persistence)
@@ -186,8 +184,26 @@ def simulate(scenario: Scenario, seed: int, index: int, sharing: int, prior: Pro
     return DataSet(points[:n], *_observe(seen, points[:n], scenario, rng), points[n:], u[:, n:], truth)
 
 
+def _true_model(
+    scenario: Scenario, sites: Array, prior: Problem | None, rng: np.random.Generator
+) -> tuple[dict[str, float], lrsm.Kernel]:
+    """The parameters that a fit can be scored on, and the kernel to simulate from."""
+    truth = {"nugget": 0.0}
+    if scenario.alpha is None or scenario.rho is None:
+        drawn = _required_prior(prior).draw(rng).items()
+        truth |= {name: value * PARAMETERS[name].unit(extent(sites)) for name, value in drawn}
+    truth |= {name: value for name in ("alpha", "rho") if (value := getattr(scenario, name)) is not None}
+    if isinstance(prior, GeneralProblem) and scenario.rho is None:
+        return truth, lrsm.TwoScale(fine_range=1.0).at(truth)
+    kernel = departures.CORRELATIONS[scenario.correlation](truth["rho"], scenario.nu)
+    known = ("nugget", "alpha", "rho") if scenario.correlation == "matern" else ("nugget", "alpha")
+    return {name: value for name, value in truth.items() if name in known}, kernel
+
+
 def _observe(u: Array, sites: Array, scenario: Scenario, rng: np.random.Generator) -> tuple[Array, Array]:
-    (x, y), margins = sites.T, scenario.margins
+    """A data set's `values` and `u`, from the true uniform fields, under the scenario's margins."""
+    x, y = sites.T
+    margins = scenario.margins
     if margins == "known":
         return u, u
     if margins == "raw":

@@ -15,7 +15,8 @@ FORMAT_VERSION = 1
 def _read(path: Path) -> dict[str, Any]:
     try:
         stored = json.loads(path.read_text(encoding="utf-8"))
-        version, content = stored["format_version"], stored["content"]
+        version = stored["format_version"]
+        content = stored["content"]
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} is damaged, or is not a Tailfield study result; delete it to compute it again"
@@ -35,7 +36,8 @@ class Store:
     """`settings` are those that every stored number depends on; other ones may not join them."""
 
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        self.folder, manifest = folder, folder / "study.json"
+        self.folder = folder
+        manifest = folder / "study.json"
         if manifest.exists():
             stored = _read(manifest)
             if changed := [name for name in stored if stored[name] != settings[name]]:

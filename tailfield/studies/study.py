@@ -19,7 +19,7 @@ from nbe.training.dashboard import log_figure, log_table, open_dashboard
 from nbe.training.entry import hydra_entry
 from tailfield.io.files.safe_csv import write_csv
 from tailfield.studies import figures, tables
-from tailfield.studies.methods import Method, fingerprint, load_estimator, run_method
+from tailfield.studies.methods import StudyMethod, fingerprint, load_estimator, run_method
 from tailfield.studies.scenarios import Scenario, expand, simulate
 from tailfield.studies.store import Store
 
@@ -32,19 +32,22 @@ def _levy_problem(checkpoint: str) -> LevyProblem:
 
 
 class Study:
+    """A simulation study: every method on every scenario's data sets, stored so that it can resume."""
+
     def __init__(self, settings: dict[str, Any]) -> None:
-        self.settings, self.out, study = settings, Path(settings["out"]), settings["study"]
+        self.settings = settings
+        self.out = Path(settings["out"])
+        study = settings["study"]
         self.sharing = require_count("study.datasets_per_site_set", study["datasets_per_site_set"])
         self.prior = _levy_problem(settings["checkpoint"]) if settings["checkpoint"] else None
-        self.methods = [Method(**method) for method in study["methods"]]
+        self.methods = [StudyMethod(**method) for method in study["methods"]]
         self.scenarios = expand(study["scenarios"])
         if self.prior and study["follows_checkpoint"]:
             self.scenarios = [
                 replace(item, nu=self.prior.nu, margins=self.prior.margins) for item in self.scenarios
             ]
-            if (
-                self.prior.margins == "ranks" or self.prior.nugget
-            ):  # The likelihood is not their exact posterior.
+            # The likelihood is not the exact posterior of such an estimator.
+            if self.prior.margins == "ranks" or self.prior.nugget:
                 self.methods = [method for method in self.methods if method.method == "nbe"]
         elif self.prior:
             self.scenarios = [item for item in self.scenarios if item.assumed_nu == self.prior.nu]
@@ -60,18 +63,19 @@ class Study:
             self.out, {"seed": settings["seed"], "checkpoint": settings["checkpoint"], **fixed}
         )
 
-    def _plan(self) -> Iterator[tuple[Scenario, int, list[Method]]]:
+    def _plan(self) -> Iterator[tuple[Scenario, int, list[StudyMethod]]]:
         """Every data set, with the methods due on it."""
         counts = self.settings["study"]["datasets"]
         for scenario in self.scenarios:
             size = scenario.n or (self.prior.n_sites[1] if self.prior else 0)
             able = [method for method in self.methods if size <= (method.most_sites or size)]
             for index in range(max(counts.values())):
-                if due := [
+                due = [
                     method
                     for method in able
                     if index < counts["nbe" if method.method == "nbe" else "likelihood"]
-                ]:
+                ]
+                if due:
                     yield scenario, index, due
 
     def superseded(self) -> list[str]:
@@ -79,7 +83,8 @@ class Study:
 
         Two versions never mix, and a checkpoint of the user's that has changed is refused too.
         """
-        changed, unfinished = set(), set()
+        changed = set()
+        unfinished = set()
         for scenario, index, due in self._plan():
             rows = self.store.read(scenario, index)
             for method in (method for method in due if method.method == "nbe"):
@@ -98,7 +103,9 @@ class Study:
         """Compute what this shard still lacks. Data sets that share their sites stay in one shard."""
         numbers = {scenario: number for number, scenario in enumerate(self.scenarios)}
         mine = [
-            task for task in self._plan() if (numbers[task[0]] + task[1] // self.sharing) % shards == shard
+            (scenario, index, due)
+            for scenario, index, due in self._plan()
+            if (numbers[scenario] + index // self.sharing) % shards == shard
         ]
         for scenario, index, due in tqdm(mine, "Data sets", disable=None):
             rows = self.store.read(scenario, index)
@@ -131,6 +138,7 @@ class Study:
         return tables.with_scores(pd.DataFrame(found))
 
     def report(self, fits: pd.DataFrame) -> None:
+        """Write the tables, log them with the plots, and print the summary."""
         details = tables.details(fits)
         results = {"fits": fits.drop(columns="quantiles", errors="ignore"), "details": details}
         if self.published is not None:
@@ -157,7 +165,9 @@ class Study:
 
 
 def evaluate(settings: dict[str, Any]) -> str:
-    shard, shards = settings["shard"], require_count("shards", settings["shards"])
+    """Run one shard of a study, and report on it if no fit is still to come. Returns the closing message."""
+    shard = settings["shard"]
+    shards = require_count("shards", settings["shards"])
     if require_count("shard", shard, 0) >= shards:
         raise InputError(f"shard must be below shards={shards}; got {shard}")
     # Rounding depends on the number of threads, and the numbers must not depend on the machine's.

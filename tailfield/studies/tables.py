@@ -24,6 +24,8 @@ SUMMARY = [
 ]
 # The plain model's parameters have their columns even where no method estimates them.
 _PLAIN = ("alpha", "rho", "nugget")
+_SDS_IN_95_INTERVAL = 3.92
+# The prefixes of the measures whose means are tabulated.
 _AVERAGED = (
     "coverage",
     "score",
@@ -56,13 +58,14 @@ def with_scores(fits: pd.DataFrame) -> pd.DataFrame:
         # The low-rank model's nugget stands for all that its basis leaves out.
         judged = lower.notna() & true.notna() & ~((fits.method == "lowrank") & (name == "nugget"))
         exact_width = (exact[f"{name}_upper"] - exact[f"{name}_lower"]).astype(float)
+        exact_sd = exact_width / _SDS_IN_95_INTERVAL
         added |= {
             f"coverage_{name}": np.where(judged, covers(lower, upper, true), np.nan),
             f"score_{name}": np.where(judged, interval_score(lower, upper, true), np.nan),
             f"width_{name}": upper - lower,
             f"width_ratio_{name}": (upper - lower) / exact_width,
-            # The distance between medians, in exact posterior sds: a 95% interval spans 3.92 of them.
-            f"distance_{name}": (median - exact[f"{name}_median"].astype(float)).abs() / (exact_width / 3.92),
+            # The distance between the medians, in exact posterior sds.
+            f"distance_{name}": (median - exact[f"{name}_median"].astype(float)).abs() / exact_sd,
         }
     for verdict in ("dependent", "independent", "undecided"):
         added[f"share_{verdict}"] = np.where(fits.dependence.notna(), fits.dependence == verdict, np.nan)
@@ -74,7 +77,8 @@ def details(fits: pd.DataFrame) -> pd.DataFrame:
     groups = fits.groupby(["scenario", "label"], sort=False)
     table = groups[IDENTITY].first().assign(datasets=groups.size(), failed=groups["error"].count())
     measures = [name for name in fits if name.startswith(_AVERAGED) and fits[name].notna().any()]
-    means, errors = groups[[*measures, "alpha_median"]].mean(), groups[[*measures, "alpha_median"]].sem()
+    means = groups[[*measures, "alpha_median"]].mean()
+    errors = groups[[*measures, "alpha_median"]].sem()
     columns = [part for name in means for part in (means[name], errors[name].rename(f"{name}_se"))]
     return pd.concat([table, *columns], axis=1).reset_index(drop=True)
 

@@ -14,6 +14,7 @@ from tailfield.heat import skin as skin_module
 from tailfield.heat.observations import Variables, read_records, seasonal_peaks
 from tailfield.heat.propagation import summarised
 from tailfield.heat.sample import simulated_weather
+from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.skin import SkinModel
 from tailfield.heat.training import NEEDS, train
 from tailfield.heat.validation import Chain, folds_of, validate
@@ -175,7 +176,7 @@ def test_a_station_cannot_leak_into_its_own_predictions(records, fitted, regress
                 model, fitted=replace(model.fitted, gev=replace(fitted.gev, loc=fitted.gev.loc + 9))
             )
         chain = Chain(replace(records, rows=rows), rows, model, regression)
-        results.append(validate(chain, [station], 50, 0, False))
+        results.append(validate(chain, [station], SimulationSettings(draws=50, seed=0)))
     assert results[0]["method"].nunique() == 8
     pd.testing.assert_frame_equal(*results)
 

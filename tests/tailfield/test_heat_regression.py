@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 import tailfield
 from lrsm import InputError, Notice
 from tailfield.heat import booster_file
-from tailfield.heat.kriging import Covariance, drift_terms, krige
+from tailfield.heat.kriging import ExponentialCovariance, drift_terms, krige
 
 xgboost = pytest.importorskip("xgboost")
 
@@ -57,7 +57,9 @@ def test_kriging_is_the_gaussian_conditional_law_under_a_flat_prior():
         rng.random((2, 12)),
     )
     values[1, 3] = np.nan
-    mean, sd = krige(Covariance(2.0, 0.4, 0.1), values, sites[:12], drift[:12], sites[12:], drift[12:], 60)
+    mean, sd = krige(
+        ExponentialCovariance(2.0, 0.4, 0.1), values, sites[:12], drift[:12], sites[12:], drift[12:], 60
+    )
     joint = 2 * (0.9 * np.exp(-cdist(sites, sites) / 0.4) + 0.1 * np.eye(14)) + 1e7 * drift @ drift.T
     for year, own in enumerate(values):
         seen = np.flatnonzero(np.isfinite(own))

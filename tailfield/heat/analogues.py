@@ -29,6 +29,7 @@ class Analogues:
     def of(
         cls, rows: pd.DataFrame, peaks: pd.DataFrame, projection: Projection, variables: Variables
     ) -> "Analogues":
+        """From the latest years in which the sites' `peaks` have a date and, if any has one, a humidity."""
         known = peaks.reindex(columns=peaks.columns.union(["moisture"]))
         if not variables.dew_point:
             known["moisture"] = dew_point_at(known["air"].to_numpy(), known["moisture"].to_numpy())
@@ -44,6 +45,7 @@ class Analogues:
         return cls(years, [own for own, _ in filled])
 
     def at(self, cells: np.ndarray) -> list[pd.DataFrame]:
+        """Each year's rows, for some of the points."""
         return [rows.iloc[cells] for rows in self.rows]
 
     def moisture(self, cells: np.ndarray, own: Array, air: Array, is_dew_point: bool) -> Array:
