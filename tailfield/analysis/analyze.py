@@ -80,27 +80,55 @@ def analyze(
     minima: bool | None = None,
     **options: Unpack[ReadingOptions],
 ) -> Analysis:
-    """Analyse each season of `source`, and write the report, the tables and the saved analysis in `out`.
+    """Analyse each season of `source`, and write the report, the tables and the saved analysis.
 
-    The neural estimator always runs, and `methods` adds likelihood back ends. The fits returned use every
-    site; `holdout` (a share, a count, ids, or a table of sites) chooses those left out of a second set of
-    fits, made only for scoring. The method "joint" becomes the headline and gives the margins; `chains` and
-    `draws` are its sampler's, and the likelihoods'.
-
-    `daily` also fits the days of daily or hourly data, for questions about the same day. `align_days` then
-    moves the stations whose day is shifted against their neighbours', and `reach_from` is the site from which
-    the report maps how far an event reaches.
-
-    The margins follow `trend`: "year" (the default), "none", or a covariate by year, averaged over
-    `trend_smoothing` years. `trend_model` is "shift" or "scale", by default as suits the data. Return levels
-    are for the year `climate` or the covariate's `climate_value`, by default the record's last year.
-    `site_covariates` name columns that describe the sites, and `keep_outliers` keeps likely faults.
-    `positive` says whether the values are amounts that stop at 0, by default as their name and values show.
-    In those, `low_outliers` censors drought years. Historic floods are left out, unless `historic` gives the
-    level (one, or by site) below which the other years lay from `historic_since` on, or is "gauged".
-    `title` heads the report.
-    The folder `figures` gets each of the report's figures, in the `figure_format` "pdf" or "svg".
-    `value` and the keywords after it are those of `read_seasons`.
+    Args:
+        source: Maxima, or daily or hourly data, as in `read_maxima`.
+        out: The folder to write.
+        methods: Fits to make beside the neural one, which always runs: "vecchia", "full", "taper", "lowrank"
+            or "joint". The joint fit becomes the headline, and gives the margins.
+        holdout: The sites to leave out of a second set of fits, made only for scoring: a share, a count, ids
+            or a table of sites. The fits that are returned use every site.
+        units: A label for the values, if the source states none. It converts nothing.
+        elevation: Whether the margins depend on elevation, where every site has one.
+        measurement_error: Whether the margins allow for error in the measurements.
+        trend: What the climate follows: "year", "none", or a covariate by year, as a file, DataFrame or
+            Series.
+        trend_smoothing: The number of years in a trailing mean of that covariate.
+        trend_model: "shift" moves the location, and "scale" multiplies location and scale together. By
+            default, positive and skewed data are scaled.
+        climate: The year whose climate is meant; by default, the record's last.
+        climate_value: A value of the trend's covariate, instead of `climate`.
+        site_covariates: Columns that describe the sites, such as a catchment's area, for the margins.
+        keep_outliers: Whether to keep the values that look like faults.
+        low_outliers: Whether to censor drought years in positive data.
+        positive: Whether the values are amounts that stop at 0. By default, their name and values decide.
+        historic: The level, one or by site, below which the unrecorded years lay; or "gauged". By default,
+            historic floods are left out.
+        historic_since: The first year of the period that `historic` describes.
+        daily: Whether to fit the days of daily or hourly data too, for questions about the same day.
+        align_days: Whether to move the stations whose day is shifted against their neighbours'.
+        reach_from: The site from which the report maps how far a daily event reaches.
+        nu: A Matérn smoothness, to fit the plain model instead of the general one.
+        checkpoint: The name or file of another ranks estimator.
+        sampler: The likelihoods' sampler: "quadrature", "collapsed" or "metropolis".
+        neighbors: The number of neighbours in Vecchia's approximation; by default 10.
+        sparsity: The share of pairs whose covariance "taper" sets to zero; by default 0.9.
+        rank: The number of basis functions of "lowrank"; by default 100.
+        chains: The number of MCMC chains.
+        draws: The number of draws in each chain.
+        title: The report's title.
+        figures: A folder in which to write each of the report's figures.
+        figure_format: "pdf" or "svg".
+        seed: Seeds every random step.
+        overwrite: Whether to replace an earlier run's files.
+        progress: Whether to show a progress bar.
+        value: The column or variable of the values, where there are several.
+        sites: A table of ids and coordinates.
+        season: Only this season. Daily data need one, or "all".
+        xy_units: "km" or "m", the unit of planar coordinates.
+        minima: Whether the smallest values are the extreme ones. By default, they are if the source says so.
+        **options: Further keywords for reading, as in `read_maxima`.
 
     >>> import numpy as np, pandas as pd, tailfield
     >>> rows = pd.MultiIndex.from_product([range(3), range(3), range(2000, 2008)], names=["x", "y", "year"])

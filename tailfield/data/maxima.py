@@ -78,7 +78,11 @@ class Maxima:
         return -self.values if self.minima else self.values
 
     def in_own_sign(self, levels: ArrayLike) -> NDArray[np.float64]:
-        """Levels of a model of `as_maxima`, as the user knows them. For minima, an interval's ends swap."""
+        """Convert levels back to the data's own sign. For minima, an interval's ends swap.
+
+        Args:
+            levels: Levels from a model that was fitted to `as_maxima`.
+        """
         own = self.sign * np.asarray(levels, dtype=float)
         return np.maximum(own, 0.0) if self.nonnegative else own
 
@@ -93,7 +97,12 @@ class Maxima:
         return counted(len(set(self.years)), "year") + members
 
     def row_of(self, year: int, member: str | None = None) -> int:
-        """The row of one of `years`. In an ensemble, that of `member`, or else the first."""
+        """The row that holds a year.
+
+        Args:
+            year: One of `years`.
+            member: In an ensemble, the member; by default, the first.
+        """
         first = int(np.searchsorted(self.years, year))
         return first if member is None or self.members is None else self.members.index(member, first)
 

@@ -52,8 +52,10 @@ class TailDependence:
     def model(self, fit: Fit, *, fit_sites: Any = None) -> pd.DataFrame:
         """`chi` and `eta` at the fit's posterior medians, for the rows of `table` and the very same pairs.
 
-        A lowrank fit has no ρ: its correlation comes from a basis that depends on the sites it was fitted
-        to. Pass those as `fit_sites` if they are not the sites of this diagnostic.
+        Args:
+            fit: A fit of the dependence.
+            fit_sites: For a lowrank fit, the sites that it was fitted to, if they are not this diagnostic's.
+                Its correlation comes from a basis that depends on them.
         """
         require_levy_fit(fit, "the model's χ")
         fitted_to = self._sites if fit_sites is None else as_sites(fit_sites, "fit_sites")

@@ -92,9 +92,11 @@ class AirRegression:
         return (shares / (shares.sum() or 1.0)).sort_values(ascending=False)
 
     def predict(self, rows: pd.DataFrame) -> Array:
-        """Air temperature (rows,) from columns skin, lon, lat, elev_m, date and the covariates.
+        """Air temperature for each row.
 
-        NaN is allowed. It gives NaN in skin or, for the kriged model, in the position or elevation.
+        Args:
+            rows: A table with the columns skin, lon, lat, elev_m, date and the covariates. The result is NaN
+                where skin is NaN or, for the kriged model, where the position or elevation is.
         """
         needed = ("skin", "lon", "lat", "date", *self.ranges, *self.covariates)
         if absent := [name for name in dict.fromkeys(needed) if name not in rows]:
@@ -113,10 +115,15 @@ class AirRegression:
         climates: pd.Series | None = None,
         analogues: Sequence[pd.DataFrame] = (),
     ) -> Array:
-        """Air temperatures, residual error included, for draws of skin temperature (draws, rows).
+        """Draw air temperatures, including the residual error.
 
-        `climates`, a trend's covariate by year, carries the residuals' trend to a year without records.
-        `analogues` are the rows with other years' dates and covariates, which the draws take in turn.
+        Args:
+            skin: Draws of skin temperature (draws, rows).
+            rows: The other columns, as in `predict`.
+            rng: The random number generator.
+            climates: A trend's covariate by year, which carries the residuals' trend to a year without
+                records.
+            analogues: The rows with other years' dates and covariates, which the draws take in turn.
         """
         trees = np.empty(skin.shape)
         cases = [case.assign(year=_years(rows)) for case in analogues] or [rows]
@@ -165,7 +172,12 @@ class AirRegression:
         return split_values(self.booster)[0]
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write XGBoost's own JSON model, with the other fields among its attributes."""
+        """Write XGBoost's own JSON model, with the other fields among its attributes.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace an existing file.
+        """
         apart = ("booster", "_residuals", "_same_day")
         facts = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in apart}
         facts["residuals"] = self._residuals and self._residuals.stored()
@@ -174,7 +186,11 @@ class AirRegression:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "AirRegression":
-        """Open a saved regression. It is refused if the installed XGBoost does not reproduce it."""
+        """Open a saved regression. It is refused if the installed XGBoost does not reproduce it.
+
+        Args:
+            path: The file that `save` wrote.
+        """
         booster, facts = read_booster(path)
         facts |= {name: tuple(facts[name]) for name in ("covariates", "warnings")}
         for name, kind in (("residuals", ResidualField), ("same_day", SameDay)):

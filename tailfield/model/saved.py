@@ -53,7 +53,11 @@ class Analysis:
     warnings: tuple[str, ...] = ()
 
     def season(self, name: str | None = None) -> SeasonFit:
-        """The season of that name, which may be left out if there is only one."""
+        """The fits of one season.
+
+        Args:
+            name: The season's name, which may be left out if there is only one.
+        """
         if name is None and len(self.seasons) == 1:
             return self.seasons[0]
         named = {one.maxima.season: one for one in self.seasons if one.maxima.season}
@@ -65,7 +69,11 @@ class Analysis:
         return named[found[0]]
 
     def to_pandas(self, periods: Any = (10, 100)) -> "pd.DataFrame":
-        """A row for each season and site: GEV parameters and return levels, with 95% intervals."""
+        """A row for each season and site: GEV parameters and return levels, with 95% intervals.
+
+        Args:
+            periods: The return periods, in years.
+        """
         return display.seasons_table(self.seasons, periods)
 
     def plot_map(
@@ -76,42 +84,78 @@ class Analysis:
         season: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The return level, or its "change", or "loc", "scale" or "shape"; on `ax` or a new figure.
+        """Map the margins, in the table's coordinates. `tailfield.plots.add_geography` adds coasts.
 
-        The axes are in the table's coordinates. `tailfield.plots.add_geography` adds coasts and borders.
+        Args:
+            what: "return_level", its "change" over the record, "loc", "scale" or "shape".
+            period: The return period, in years.
+            season: The season, if there are several.
+            ax: The axes to draw on; by default, those of a new figure.
         """
         return display.season_map(self.season(season), what, period).draw(ax)
 
     def plot_return_levels(
         self, site: str | None = None, *, season: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """The return levels of the site with that id, with their 95% band and the observations."""
+        """Plot a site's return levels, with their 95% band and the observations.
+
+        Args:
+            site: The site's id.
+            season: The season, if there are several.
+            ax: The axes to draw on; by default, those of a new figure.
+        """
         return display.return_level_chart(self.season(season), site).draw(ax)
 
     def plot_record(
         self, site: str | None = None, *, season: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """That site's values by year, with each year's median and 100-year level."""
+        """Plot a site's values by year, with each year's median and 100-year level.
+
+        Args:
+            site: The site's id.
+            season: The season, if there are several.
+            ax: The axes to draw on; by default, those of a new figure.
+        """
         return display.record_chart(self.season(season), site).draw(ax)
 
     def plot_posterior(
         self, name: str = "alpha", *, season: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """One parameter of the headline fit of the dependence."""
+        """Plot the posterior of one parameter of the headline fit.
+
+        Args:
+            name: The parameter.
+            season: The season, if there are several.
+            ax: The axes to draw on; by default, those of a new figure.
+        """
         return posterior_chart(self.season(season).fit(), name, "km").draw(ax)
 
     def plot_correlation(self, *, season: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """The headline fit's correlation by distance; see `Fit.plot_correlation`."""
+        """Plot the headline fit's correlation against distance.
+
+        Args:
+            season: The season, if there are several.
+            ax: The axes to draw on; by default, those of a new figure.
+        """
         return correlation_chart(self.season(season).fit(), "km").draw(ax)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one file atomically, as a NumPy archive that holds no code."""
+        """Write one file atomically, as a NumPy archive that holds no code.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace an existing file.
+        """
         content = {"seasons": [_stored(model) for model in self.seasons], "warnings": self.warnings}
         write_archive(path, _KIND, FORMAT_VERSION, content, overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Analysis":
-        """Open the folder that `analyze` wrote, or the saved analysis in it."""
+        """Open a saved analysis.
+
+        Args:
+            path: The folder that `analyze` wrote, or the saved analysis in it.
+        """
         file = Path(path)
         if file.is_dir() and not (file := file / FILE_NAME).exists():
             raise FileNotFoundError(

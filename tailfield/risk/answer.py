@@ -63,7 +63,11 @@ class Answer(ABC):
         return []
 
     def plot_map(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the first of `layers` on `ax`, or on a new figure."""
+        """Draw the answer's main map.
+
+        Args:
+            ax: The axes to draw on; by default, those of a new figure.
+        """
         frame = Frame(self._positions, map_aspect(self.region.coordinates, self.region.projection))
         return SiteMap(frame, self.layers()[0], self.marks()).draw(ax)
 

@@ -76,7 +76,11 @@ class YearlyChance(Answer):
         )
 
     def plot_curve(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the chance against the share on `ax`, or on a new figure."""
+        """Plot the chance against the share of the region.
+
+        Args:
+            ax: The axes to draw on; by default, those of a new figure.
+        """
         if not (charts := self.charts()):
             raise InputError("one site has no curve against the share; choose a larger region")
         return charts[0].draw(ax)

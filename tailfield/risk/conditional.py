@@ -172,10 +172,24 @@ def conditional_risk(
     seed: int = 0,
     **region: Unpack[RegionOptions],
 ) -> ConditionalRisk:
-    """In a year when the site `given` passes its level, the chance that each point of the region does too.
+    """The chance that each point of a region passes its level, in a year when a given site does.
 
-    The other arguments are those of `regional_risk`. With `within` or `lasting`, the points must pass during
-    the given site's event, which is a run of days at its level, widened by `within` − 1 days at each end.
+    Args:
+        analysis: What `analyze` returned, or its folder.
+        given: The id of that site.
+        period: Sets each site's level to its own return level for this many years.
+        threshold: One level for all sites, in the data's units, instead of `period`.
+        reference_year: The year whose climate defines the return levels; by default, the stated climate.
+        climate: The year whose climate is meant; by default, the record's last.
+        climate_value: A value of the trend's covariate, instead of `climate`.
+        within: Asks about days instead. The points must pass during the given site's event, which is a run of
+            days at its level, widened by `within` − 1 days at each end.
+        lasting: The least number of consecutive days in the given site's event.
+        season: The season, if the analysis has several.
+        method: Which of the analysis's fits to use; by default, the headline.
+        draws: The number of posterior draws; by default 200, or 100 above 3,000 points.
+        seed: Seeds every random step.
+        **region: The keywords that choose a region, as in `regional_risk`.
 
     >>> from tailfield.example.small import small_analysis
     >>> table = conditional_risk(small_analysis(), "s00", period=10, draws=20).to_pandas().set_index("site")

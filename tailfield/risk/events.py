@@ -95,7 +95,13 @@ class EventSet:
         )
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """NetCDF (.nc) with `value(year, site)`, or Parquet (.parquet) with a row for each year and site."""
+        """Write the years to a file, a piece at a time.
+
+        Args:
+            path: A .nc file, which gets `value(year, site)`, or a .parquet file, which gets a row for each
+                year and site.
+            overwrite: Whether to replace an existing file.
+        """
         check_event_file(path, overwrite=overwrite)
         with atomic_path(path, overwrite=overwrite) as scratch:
             if scratch.suffix.lower() == ".nc":
@@ -191,11 +197,25 @@ def event_set(
     seed: int = 0,
     **region: Unpack[RegionOptions],
 ) -> "EventSet | EventCatalogue":
-    """That many simulated `years` of one climate, shared out among the posterior `draws`.
+    """Simulate years of one climate, for a loss model. The values are free of measurement error.
 
-    With `within` or `lasting` it is an `EventCatalogue` of those years' events instead. Unless `period`,
-    `threshold` or `share` say otherwise, an event is 5% of the region passing its own 2-year level.
-    The other arguments are those of `regional_risk`. Values are free of measurement error.
+    Args:
+        analysis: What `analyze` returned, or its folder.
+        years: The number of years, which are shared out among the posterior draws.
+        climate: The year whose climate is meant; by default, the record's last.
+        climate_value: A value of the trend's covariate, instead of `climate`.
+        within: Gives an `EventCatalogue` of those years' events instead. In an event, the `share` passes its
+            level within this many days.
+        lasting: Also gives a catalogue, of the events that last this many consecutive days.
+        period: Sets each site's level to its own return level for this many years; by default 2.
+        threshold: One level for all sites, in the data's units, instead of `period`.
+        reference_year: The year whose climate defines the return levels; by default, the stated climate.
+        share: The share of the region that makes an event; by default 0.05.
+        season: The season, if the analysis has several.
+        method: Which of the analysis's fits to use; by default, the headline.
+        draws: The number of posterior draws; by default 200, or 100 above 3,000 points.
+        seed: Seeds every random step.
+        **region: The keywords that choose a region, as in `regional_risk`.
 
     >>> from tailfield.example.small import small_analysis
     >>> event_set(small_analysis(), 1000, climate=2000, site=["s00", "s01"])

@@ -82,29 +82,39 @@ def regional_risk(
     seed: int = 0,
     **region: Unpack[RegionOptions],
 ) -> "RegionalRisk | DailyRisk":
-    """The chance that at least a `share` (by default 0.25) of a region passes a level in the same year.
+    """The chance that at least a share of a region passes a level in the same year, or on the same day.
 
-    `analysis` is what `analyze` returned, or its folder. The level is each site's own `period`-year level
-    in the climate of `reference_year` (by default the stated climate), or one `threshold` in the data's
-    units. For minima, to pass is to fall below. `climate` is a year, by default the record's last, or else
-    `climate_value` is a value of the trend's covariate. The chance over `horizon` years holds that
-    climate, unless `continue_trend`.
+    For minima, to pass a level is to fall below it. `within`, `lasting` and `date` need an analysis with a
+    daily fit, and give a `DailyRisk`.
 
-    With an observed `year`, the share is that year's, and the default climate is its own. The default
-    level is then the 10-year level, or for one site its value. `leave_out` fits again without that year.
-    `compare` (a year) or `compare_value` gives another climate, for a probability ratio.
-
-    An analysis with a daily fit also answers for days, and gives a `DailyRisk`. The share must then pass
-    `within` so many days, where 1 is the same day, and go on doing so for `lasting` days running. `date`,
-    such as "2003-08-12", asks how widespread, how long and how rare that observed event was, by default at
-    the 2-year level.
-
-    The region is all the sites; the ids `site`, or the table `sites`; or new points, from the table `at`
-    or a `grid` of that step, with `elevation` as in `predict`. `box` (west, south, east, north) and
-    `polygon` keep what is inside. `weights` is "equal", "area", a column of `sites` or `at`, or a table or
-    Series by id. `options` are those of `read_maxima` for tables.
-
-    `method` chooses one of the analysis's fits. There are 200 posterior `draws`, or more for a rare event.
+    Args:
+        analysis: What `analyze` returned, or its folder.
+        period: Sets each site's level to its own return level for this many years.
+        threshold: One level for all sites, in the data's units, instead of `period`.
+        reference_year: The year whose climate defines the return levels; by default, the stated climate.
+        share: The share of the region that must pass; by default 0.25.
+        climate: The year whose climate is meant; by default, the record's last.
+        climate_value: A value of the trend's covariate, instead of `climate`.
+        horizon: The number of years for `within_horizon`, the chance of at least one such year.
+        continue_trend: Whether the climate moves on over the horizon. By default it is held fixed.
+        year: An observed year, whose share and climate are then used. The default level is the 10-year level
+            or, for one site, its value in that year.
+        leave_out: Whether to fit again without the observed year.
+        compare: The year of another climate, for a probability ratio.
+        compare_value: A value of the trend's covariate, instead of `compare`.
+        within: The number of days within which the share must pass, where 1 is the same day.
+        lasting: The number of consecutive days for which it must go on doing so.
+        date: A day such as "2003-08-12", to ask how widespread, how long and how rare that observed event
+            was. The default level is then the 2-year level.
+        season: The season, if the analysis has several.
+        method: Which of the analysis's fits to use; by default, the headline.
+        draws: The number of posterior draws; by default 200, or 100 above 3,000 points, and more for a rare
+            event.
+        seed: Seeds every random step.
+        **region: By default the region is all the sites. `site` (ids) or `sites` (a table) chooses some. `at`
+            or `grid` gives new points, with `elevation` as in `predict`. `box` (west, south, east, north) and
+            `polygon` keep what is inside. `weights` is "equal", "area", a column of `sites` or `at`, or a
+            table or Series by id. `options` holds the keywords for reading those tables.
 
     >>> from tailfield.example.small import small_analysis
     >>> risk = regional_risk(small_analysis(), period=10, share=0.25, compare=1990, draws=20)

@@ -151,7 +151,12 @@ class EventCatalogue:
         return xr.Dataset(variables, coordinates, attributes)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """NetCDF (.nc), Parquet (.parquet) with a row for each event and site, or CLIMADA's .hdf5."""
+        """Write the events and their footprints to a file.
+
+        Args:
+            path: A .nc or .parquet file, or a .hdf5 file for CLIMADA.
+            overwrite: Whether to replace an existing file.
+        """
         write = writer_for(path, self.region.projection)
         with atomic_path(path, overwrite=overwrite) as scratch:
             write(self.to_xarray(), scratch, Path(path))
