@@ -4,6 +4,7 @@ strict: true
 use_directory_urls: false
 exclude_docs: |
   tools/
+  runs/
   __pycache__/
 hooks: [docs/tools/hooks.py]
 extra_css: [style.css]
@@ -66,6 +67,9 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Notebooks:
+      - An analysis: notebooks/analysis.md
+      - Your own model: notebooks/own-model.md
   - Analysing data:
       - The analysis: analysis.md
       - Inputs: inputs.md
@@ -89,7 +93,8 @@ nav:
       - Model card: model-card.md
       - Results: results.md
   - Reference:
-      - Commands and formats: reference.md
+      - Overview and formats: reference.md
+      - Command options: api/commands.md
       - tailfield: api/tailfield.md
       - nbe: api/nbe.md
       - likelihood: api/likelihood.md

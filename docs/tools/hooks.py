@@ -1,6 +1,6 @@
 """MkDocs hooks, which let the pages stay plain Markdown and let the site work without a network.
 
-They add the pages that live outside `docs/`, the notebooks and the API reference, and typeset equations.
+They add the pages that live outside `docs/`, the notebooks and the reference, and typeset equations.
 """
 
 import ast
@@ -12,9 +12,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import click
 from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
+
+from tailfield.cli import main
 
 ROOT = Path(__file__).resolve().parents[2]
 # Each file's path in the repository, and its path in the site.
@@ -34,7 +37,7 @@ OTHER_CALLS = {
         "plots.diagnostics.against_distance",
     ]
 }
-RELATIVE_LINK = re.compile(r"(?<=\]\()(?!https?:|#)[^)#\s]+(?=[)#])")
+RELATIVE_LINK = re.compile(r'(?:(?<=\]\()|(?<=<img src="))(?!https?:|#)[^)#"\s]+(?=[)#"])')
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', flags=re.DOTALL)
 
 
@@ -66,6 +69,17 @@ def public_names(package: str) -> list[str]:
 def api_page(package: str) -> str:
     names = public_names(package) + OTHER_CALLS.get(package, [])
     return "\n\n".join([f"# {package}", *(f"::: {package}.{name}" for name in names)])
+
+
+def commands_page() -> str:
+    """Each command's `--help`."""
+    group = click.Context(main, info_name="tailfield", terminal_width=96, max_content_width=96)
+    blocks = ["# Command options"]
+    for name in main.list_commands(group):
+        command = main.get_command(group, name)
+        text = command.get_help(click.Context(command, parent=group, info_name=name))
+        blocks += [f"## tailfield {name}", f"```text\n{text}\n```"]
+    return "\n\n".join(blocks)
 
 
 def notebook_blocks(notebook: Path) -> Iterator[str | bytes]:
@@ -101,6 +115,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for page in files.documentation_pages():
         page.content_string = with_site_links(page.content_string, f"docs/{page.src_uri}")
     added: dict[str, str | bytes] = {f"api/{package}.md": api_page(package) for package in PACKAGES}
+    added["api/commands.md"] = commands_page()
     for source, target in OUTSIDE_DOCS.items():
         added[target] = with_site_links((ROOT / source).read_text("utf-8"), source)
     for notebook in sorted((ROOT / "docs/notebooks").glob("*.ipynb")):
