@@ -3,7 +3,7 @@ BIN := .venv/bin
 # pip leaves bytecode to first use, so Python must be free to keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install browser demo docs lint test benchmarks
+.PHONY: install browser demo docs lint quick quick-tests test benchmarks
 
 install: .venv/compiled
 
@@ -44,6 +44,21 @@ lint: .venv/installed
 # Any warning, such as a broken link or a wrong argument in a docstring, fails the build.
 docs: .venv/installed
 	$(BIN)/mkdocs build --strict
+
+# The checks for a small change. It runs the fast tests below, and every test file with uncommitted edits.
+# To choose the tests yourself: make quick TESTS=tests/nbe/test_model.py
+FAST_TESTS := $(wildcard tests/lrsm/test_*.py) tests/test_public_interface.py tests/test_stored_formats.py \
+	tests/nbe/test_released_answers.py tests/likelihood/test_backends.py tests/likelihood/test_gev_law.py \
+	$(patsubst %,tests/tailfield/test_%.py,cli terminal wording reader_refusals risk_core)
+EDITED_TESTS = $(wildcard $(shell git ls-files --modified --others --exclude-standard 'tests/*test_*.py'; \
+	git diff --cached --name-only -- 'tests/*test_*.py'))
+TESTS = $(sort $(FAST_TESTS) $(EDITED_TESTS))
+
+quick: install
+	$(MAKE) --jobs 2 lint quick-tests
+
+quick-tests: install
+	$(BIN)/pytest --quiet --exitfirst $(TESTS)
 
 test: install browser lint docs
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
