@@ -177,7 +177,7 @@ def analyze(
     results, warnings = _analyze_seasons(seasons, held, settings, progress, days)
     analysis = Analysis(tuple(result.model for result in results), tuple(warnings))
     name = Path(source).name if isinstance(source, str | os.PathLike) else "the data"
-    notes = merged({result.model.maxima.season: notes_of(result) for result in results})
+    notes = merged({result.model.maxima.season: notes_of(result.model) for result in results})
     tables = tables_of(results)
     origin = Origin(name, title, invocation(analyze, arguments), choice, seed)
     page = analysis_page(origin, results, warnings, notes)

@@ -36,19 +36,15 @@ def warnings_of(result: SeasonResult) -> list[str]:
     return [*warnings, *(result.dependence.warnings if result.dependence else ()), *_misfits(result)]
 
 
-def notes_of(result: SeasonResult) -> list[str]:
-    of_fits = (Notice.of(text) for fit in result.model.fits.values() for text in fit.warnings)
-    return [*fit_notes(result.model), *(notice for notice in of_fits if notice.code in _NOTES)]
-
-
-def fit_notes(model: SeasonFit) -> list[str]:
-    """How the data were read, and what the margins chose to do."""
+def notes_of(model: SeasonFit) -> list[str]:
+    """How the data were read, and what the fits chose to do."""
     notes = [*model.maxima.notes, *named(_without(model.gev.notes, "gev_single_site"), model.maxima)]
     notes += model.daily.notes if model.daily else ()
     if set(model.covariate_names) - {ELEVATION}:
         text = f"The margins depend on each site's {listed(model.covariate_names)}."
         notes.append(Notice("site_covariates", text, option="site_covariates"))
-    return notes
+    of_fits = (Notice.of(text) for fit in model.fits.values() for text in fit.warnings)
+    return [*notes, *(notice for notice in of_fits if notice.code in _NOTES)]
 
 
 def elevation_warnings(maxima: Maxima) -> list[str]:

@@ -1,15 +1,16 @@
-"""The flag that stands for a Python keyword, for messages that mention one."""
+"""From Python values back to the command line: a keyword as its flag, and the command as it was typed."""
 
 import re
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
 _QUOTES = re.compile("['\"]")
-_PAIR = re.compile(r"[{,]\s*([^:]+): *([^,}]+)")
+_DICT_ENTRY = re.compile(r"[{,]\s*([^:]+): *([^,}]+)")
 
 
 def flag_for(commands: Iterable[click.Command], keyword: str, value: str) -> str | None:
@@ -26,25 +27,35 @@ def typed_command(context: click.Context) -> str:
     """The running command with the options that were given. Paths lose their folders."""
     words = ["tailfield", str(context.command.name)]
     for param in context.command.params:
-        if context.get_parameter_source(str(param.name)) is not ParameterSource.COMMANDLINE:
-            continue
-        value = context.params[str(param.name)]
-        if isinstance(value, bool):
-            words.append(param.opts[0] if value else param.secondary_opts[0])
-            continue
-        value = [f"{key}={entry}" for key, entry in value.items()] if isinstance(value, dict) else value
-        for one in value if param.multiple else [value]:
-            words += param.opts[:1] if isinstance(param, click.Option) else []
-            words += map(_typed, one if param.nargs > 1 else [one])
+        if context.get_parameter_source(str(param.name)) is ParameterSource.COMMANDLINE:
+            words += _words_of(param, context.params[str(param.name)])
     return shlex.join(words)
 
 
-def _typed(value: object) -> str:
+def _words_of(param: click.Parameter, value: Any) -> list[str]:
+    """The words on the command line that gave `param` this value."""
+    if isinstance(value, bool):
+        return [param.opts[0] if value else param.secondary_opts[0]]
+    if isinstance(value, dict):
+        value = [f"{key}={entry}" for key, entry in value.items()]
+    words = []
+    for occurrence in value if param.multiple else [value]:
+        if isinstance(param, click.Option):
+            words.append(param.opts[0])
+        words += map(_as_word, occurrence if param.nargs > 1 else [occurrence])
+    return words
+
+
+def _as_word(value: object) -> str:
+    """A path loses its folders, because the command appears in reports that are passed on."""
     text = f"{value:.15g}" if isinstance(value, float) else str(value)
-    return (Path(text).name or ".") if isinstance(value, Path) or Path(text).is_absolute() else text
+    if isinstance(value, Path) or Path(text).is_absolute():
+        return Path(text).name or "."
+    return text
 
 
 def _with_value(option: click.Option, value: str) -> str | None:
+    """The flag with `value`, which is Python source or empty; None if the flag cannot express it."""
     flag = max(option.opts, key=len)
     if value == "False" and option.secondary_opts:
         return option.secondary_opts[0]
@@ -55,5 +66,5 @@ def _with_value(option: click.Option, value: str) -> str | None:
         return flag
     plain = _QUOTES.sub("", value)
     if plain.startswith("{"):
-        return " ".join(f"{flag} {key}={entry}" for key, entry in _PAIR.findall(plain)) or flag
+        return " ".join(f"{flag} {key}={entry}" for key, entry in _DICT_ENTRY.findall(plain)) or flag
     return f"{flag} {plain.strip('[](),')}"

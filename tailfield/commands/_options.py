@@ -16,8 +16,11 @@ INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 INPUT_DATA = click.Path(exists=True, path_type=Path)
 
 
-def _group(keyword: str, **options: dict[str, Any]) -> Callable[[Command], Command]:
-    """A decorator that adds `options`, and passes their values together as `keyword`."""
+def _group(keyword: str, /, **options: dict[str, Any]) -> Callable[[Command], Command]:
+    """A decorator that adds `options`, and passes their values together as `keyword`.
+
+    Each option is a dict of `click.option`'s keywords. It also has a "flag", where that is not its name.
+    """
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)
@@ -47,7 +50,7 @@ def _pairs(form: str) -> Callable[..., dict[str, str]]:
 
 # Keywords of `read_table`, which `read_maxima` and `read_seasons` take as well.
 table_options = _group(
-    "table",
+    "table_settings",
     columns={
         "flag": "--column",
         "multiple": True,
@@ -99,11 +102,11 @@ _SERIES: dict[str, dict[str, Any]] = {
     },
     "member_files": {"is_flag": True, "help": "Each input file is one member of an ensemble."},
 }
-series_options = _group("series", **_SERIES)
+series_options = _group("series_settings", **_SERIES)
 
 # The other keywords of `read_maxima`.
 maxima_options = _group(
-    "selection",
+    "maxima_settings",
     value={
         "metavar": "COLUMN",
         "help": "The column or variable of values, where there are several candidates.",
@@ -135,7 +138,7 @@ maxima_options = _group(
 )
 
 trend_options = _group(
-    "following",
+    "trend_settings",
     trend={
         "metavar": "year|none|FILE",
         "help": "The covariate of the trend: the year, none, or a table of years and one other column, "
@@ -151,7 +154,7 @@ trend_options = _group(
 
 # Keywords of `fit_maxima`. Unset ones stay None, so that it can refuse those that don't apply.
 method_options = _group(
-    "fitting",
+    "method_settings",
     method={
         "type": click.Choice(METHODS),
         "default": "neural",
@@ -209,7 +212,7 @@ method_options = _group(
 )
 
 figure_options = _group(
-    "drawn",
+    "figure_settings",
     figures={
         "type": click.Path(path_type=Path),
         "metavar": "DIR",

@@ -20,12 +20,12 @@ _CHI_LEVEL = 0.95
 _CHI_DISTANCES = (0.02, 0.1, 0.5)
 
 
-def estimator_for(process: str, fitting: dict[str, Any]) -> nbe.Estimator:
-    """`fitting` holds the Lévy mixture's options, of which only the seed applies."""
+def estimator_for(process: str, method_settings: dict[str, Any]) -> nbe.Estimator:
+    """`method_settings` holds the Lévy mixture's options, of which only the seed applies."""
     import nbe
 
-    usual = {"method": "neural", "seed": fitting["seed"]}
-    if given := [name for name, value in fitting.items() if value != usual.get(name)]:
+    usual = {"method": "neural", "seed": method_settings["seed"]}
+    if given := [name for name, value in method_settings.items() if value != usual.get(name)]:
         raise InputError(f"`{given[0]}=` is an option of the Lévy mixture, and does not go with `process=`")
     if process == "lrsm":
         raise InputError("the Lévy mixture is the default; leave out `process=`")

@@ -44,7 +44,7 @@ def _number_or_text(context: click.Context, option: click.Parameter, text: str |
 
 _HEADINGS = {
     "Output": "--out --overwrite --title --units --figures --figure-format --verbose",
-    "Data": "--value --sites --season --minima --xy-units --keep-outliers",
+    "Data": "--value --sites --season --minima --xy-units --select --keep-outliers",
     "Trend and climate": "--trend --trend-smoothing --trend-model --climate --climate-value",
     "Margins": "--elevation --site-covariate --measurement-error --positive",
     "Same-day extremes": "--daily --align-days --reach-from",
@@ -92,7 +92,8 @@ _HEADINGS = {
 @click.option(
     "--trend-model",
     type=click.Choice(TREND_MODELS),
-    help="Shift the location, or scale the law.  [default: scale for positive, skewed data, else shift]",
+    help="Whether the trend shifts the GEV location, or scales the whole law.  "
+    "[default: scale for positive, skewed data, else shift]",
 )
 @click.option(
     "--climate", type=int, metavar="YEAR", help="Give return levels for this year.  [default: the last]"
@@ -149,7 +150,9 @@ _HEADINGS = {
 )
 @maxima_options
 @click.option("--nu", type=float, help="Fit the plain model, with Matérn smoothness 0.5 or 1.5.")
-@click.option("--checkpoint", metavar="NAME|PATH", help="Your own ranks estimator, which also sets --nu.")
+@click.option(
+    "--checkpoint", metavar="NAME|PATH", help="Your own neural estimator for raw values. It also sets --nu."
+)
 @click.option(
     "--sampler",
     type=click.Choice(SAMPLERS),
@@ -160,17 +163,23 @@ _HEADINGS = {
 @click.option(
     "--neighbors",
     type=click.IntRange(min=1),
-    help="Neighbours of each site, for vecchia and joint.  [default: 10]",
+    help="The number of neighbours of each site, for vecchia and joint.  [default: 10]",
 )
 @click.option(
     "--sparsity",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
     help="The share of zeros in the covariance, for taper.  [default: 0.9]",
 )
-@click.option("--rank", type=click.IntRange(min=1), help="Basis functions, for lowrank.  [default: 100]")
-@click.option("--chains", type=click.IntRange(min=1), help="Chains, for joint and MCMC.  [default: 4]")
 @click.option(
-    "--draws", type=click.IntRange(min=8), help="Draws in each chain, for joint and MCMC.  [default: 1000]"
+    "--rank", type=click.IntRange(min=1), help="The number of basis functions, for lowrank.  [default: 100]"
+)
+@click.option(
+    "--chains", type=click.IntRange(min=1), help="The number of chains, for joint and MCMC.  [default: 4]"
+)
+@click.option(
+    "--draws",
+    type=click.IntRange(min=8),
+    help="The number of draws in each chain, for joint and MCMC.  [default: 1000]",
 )
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of every random step."
@@ -180,30 +189,42 @@ def command(
     file: Path,
     out: Path,
     verbose: bool,
-    selection: dict[str, Any],
-    following: dict[str, Any],
-    drawn: dict[str, Any],
-    table: dict[str, Any],
+    maxima_settings: dict[str, Any],
+    trend_settings: dict[str, Any],
+    figure_settings: dict[str, Any],
+    table_settings: dict[str, Any],
     **choices: Any,
 ) -> None:
     """Fit and check margins and dependence, and write a report.
 
     FILE holds maxima, as for `tailfield estimate`. Every season in it is analysed.
-    DIR gets report.html, the results as CSV and NetCDF, and what `tailfield predict` needs.
+    DIR gets report.html, the results as CSV and NetCDF, and what `tailfield predict` and `risk` need.
+
+    \b
+      tailfield analyze maxima.csv --out analysis
+      tailfield analyze peaks.csv --site-covariate area_km2 --units m3/s --out floods
+      tailfield analyze days.nc --season JJA --daily --out summers
     """
     from tailfield.analysis.analyze import REPORT, analyze
     from tailfield.analysis.invocation import invoked_as
-    from tailfield.analysis.notices import fit_notes
+    from tailfield.analysis.notices import merged, notes_of
 
     with invoked_as(typed_command(click.get_current_context())):
         analysis = analyze(
-            file, out, progress=sys.stderr.isatty(), **choices, **following, **drawn, **selection, **table
+            file,
+            out,
+            progress=sys.stderr.isatty(),
+            **choices,
+            **trend_settings,
+            **figure_settings,
+            **maxima_settings,
+            **table_settings,
         )
     for model in analysis.seasons:
         _echo_season(model, verbose)
-    notes = dict.fromkeys(note for model in analysis.seasons for note in fit_notes(model))
+    notes = merged({model.maxima.season: notes_of(model) for model in analysis.seasons})
     echo_brief_notices(notes, analysis.warnings, verbose=verbose)
-    click.echo(f"Wrote {out / REPORT}")
+    echo_text(f"Wrote {out / REPORT}")
 
 
 def _echo_season(model: "SeasonFit", verbose: bool) -> None:
@@ -211,13 +232,14 @@ def _echo_season(model: "SeasonFit", verbose: bool) -> None:
     from tailfield.present.margin_wording import season_findings, trend_finding
     from tailfield.present.wording import verdict
 
-    echo_text(
-        f"{model.maxima.season}, in {model.climate}:" if model.maxima.season else f"In {model.climate}:"
-    )
+    season = model.maxima.season
+    echo_text(f"{season}, in {model.climate}:" if season else f"In {model.climate}:")
     echo_table(season_rows(model))
     if verbose:
         for finding in season_findings(model):
             echo_text(str(finding))
-    elif findings := list(filter(None, [trend_finding(model), verdict(model.fit()) if model.fits else None])):
-        echo_text(" ".join(finding.lead for finding in findings))
+    else:
+        findings = [trend_finding(model), verdict(model.fit()) if model.fits else None]
+        if leads := [finding.lead for finding in findings if finding]:
+            echo_text(" ".join(leads))
     click.echo()

@@ -43,9 +43,9 @@ def command(
     as_json: bool,
     checkpoint: str,
     seed: int,
-    selection: dict[str, Any],
-    following: dict[str, Any],
-    table: dict[str, Any],
+    maxima_settings: dict[str, Any],
+    trend_settings: dict[str, Any],
+    table_settings: dict[str, Any],
 ) -> None:
     """Compare five processes on a table of maxima.
 
@@ -55,8 +55,8 @@ def command(
     from tailfield.maxima import read_maxima
     from tailfield.model.processes import compare_processes
 
-    maxima = read_maxima(file, **selection, **table)
-    comparison = compare_processes(maxima, checkpoint, seed=seed, **following)
+    maxima = read_maxima(file, **maxima_settings, **table_settings)
+    comparison = compare_processes(maxima, checkpoint, seed=seed, **trend_settings)
     if as_json:
         echo_notices(maxima.notes)
         click.echo(json.dumps(_record(maxima, comparison), indent=2))

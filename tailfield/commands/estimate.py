@@ -63,10 +63,10 @@ def command(
     save: Path | None,
     overwrite: bool,
     process: str | None,
-    selection: dict[str, Any],
-    following: dict[str, Any],
-    fitting: dict[str, Any],
-    table: dict[str, Any],
+    maxima_settings: dict[str, Any],
+    trend_settings: dict[str, Any],
+    method_settings: dict[str, Any],
+    table_settings: dict[str, Any],
 ) -> None:
     """Estimate tail dependence from a table of maxima.
 
@@ -84,13 +84,13 @@ def command(
 
     if save:
         check_writable(save, overwrite=overwrite)
-    estimator = None if process is None else _process.estimator_for(process, fitting)
-    maxima = read_maxima(file, **selection, **table)
+    estimator = None if process is None else _process.estimator_for(process, method_settings)
+    maxima = read_maxima(file, **maxima_settings, **table_settings)
     fit: Any
     if estimator is None:
-        fit = fit_maxima(maxima, progress=sys.stderr.isatty(), **following, **fitting)
+        fit = fit_maxima(maxima, progress=sys.stderr.isatty(), **trend_settings, **method_settings)
     else:
-        fit = estimate_process(maxima, estimator, seed=fitting["seed"], **following)
+        fit = estimate_process(maxima, estimator, seed=method_settings["seed"], **trend_settings)
     if as_json:
         record = _record(maxima, fit) if estimator is None else _process.record(maxima, fit)
         echo_notices(maxima.notes)

@@ -149,9 +149,9 @@ def command(
     file: Path,
     out: Path,
     verbose: bool,
-    drawn: dict[str, Any],
-    following: dict[str, Any],
-    table: dict[str, Any],
+    figure_settings: dict[str, Any],
+    trend_settings: dict[str, Any],
+    table_settings: dict[str, Any],
     **choices: Any,
 ) -> None:
     """Map the heat index and vulnerable places, and write a report.
@@ -165,7 +165,15 @@ def command(
     from tailfield.heat.report import findings_of
     from tailfield.heat.vulnerability import Limits
 
-    result = heat_risk(file, out, progress=sys.stderr.isatty(), **choices, **drawn, **following, **table)
+    result = heat_risk(
+        file,
+        out,
+        progress=sys.stderr.isatty(),
+        **choices,
+        **figure_settings,
+        **trend_settings,
+        **table_settings,
+    )
     limits = Limits(choices["probability_over"], choices["income_under"])
     echo_table(heat_rows(result.risk))
     for answer, details in findings_of(result, limits):

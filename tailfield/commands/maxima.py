@@ -71,8 +71,8 @@ def command(
     season: tuple[str, ...],
     min_coverage: float,
     minima: bool | None,
-    series: dict[str, Any],
-    table: dict[str, Any],
+    series_settings: dict[str, Any],
+    table_settings: dict[str, Any],
     **choices: Any,
 ) -> None:
     """Take seasonal or annual maxima of daily or hourly data.
@@ -90,7 +90,7 @@ def command(
     from tailfield.series import open_series
 
     seasons = checked_seasons(season, min_coverage)
-    opened = open_series(files, progress=sys.stderr.isatty(), **choices, **series, **table)
+    opened = open_series(files, progress=sys.stderr.isatty(), **choices, **series_settings, **table_settings)
     result = reduce_blocks(opened, seasons, min_coverage, minima)
     result.write(out, overwrite=overwrite)
     echo_text(f"Wrote {out}: {result.summary()}")

@@ -9,14 +9,16 @@ import click
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
-from tailfield.commands._echo import echo_brief_notices
+from tailfield.commands._echo import echo_notices, echo_table, echo_text
 from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_FILE, table_options
 from tailfield.data.phrases import counted
 from tailfield.model.choices import METHODS
 
 
-def _years(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[int] | None:
+def _listed_years(
+    context: click.Context, option: click.Parameter, texts: tuple[str, ...]
+) -> list[int] | None:
     years: list[int] = []
     for text in texts:
         match = re.fullmatch(r"(\d{1,6})(?:[-–:](\d{1,6}))?", text.strip())
@@ -46,14 +48,17 @@ _HEADINGS = {
 @click.option("--overwrite", is_flag=True, help="Replace an existing output.")
 @click.option("--at", type=INPUT_FILE, help="A table of points: lon, lat, and any covariates of the margins.")
 @click.option(
-    "--grid", type=float, metavar="STEP", help="A grid of this step, in degrees or the unit of x and y."
+    "--grid",
+    type=float,
+    metavar="STEP",
+    help="Predict on a grid of this step, in degrees or the unit of x and y.",
 )
 @click.option(
     "--box",
     type=float,
     nargs=4,
     metavar="WEST SOUTH EAST NORTH",
-    help="The grid's bounds.  [default: the sites']",
+    help="The bounds of --grid.  [default: those of the sites]",
 )
 @click.option(
     "--elevation",
@@ -66,13 +71,21 @@ _HEADINGS = {
     "years",
     multiple=True,
     metavar="YEAR|FIRST-LAST",
-    callback=_years,
-    help="Years of the record. Repeatable.  [default: all]",
+    callback=_listed_years,
+    help="The years of the record to predict. Repeatable.  [default: all]",
 )
 @click.option(
-    "--method", type=click.Choice(METHODS), help="Which fit of the dependence to use.  [default: its first]"
+    "--method",
+    type=click.Choice(METHODS),
+    help="Which of the analysis's fits of dependence to use.  [default: its first]",
 )
-@click.option("--interval", type=float, default=0.95, show_default=True, help="Probability of the intervals.")
+@click.option(
+    "--interval",
+    type=float,
+    default=0.95,
+    show_default=True,
+    help="The probability that each interval covers.",
+)
 @click.option(
     "--threshold",
     "thresholds",
@@ -88,7 +101,7 @@ _HEADINGS = {
     multiple=True,
     default=[100],
     metavar="YEARS",
-    help="Give this return level. Repeatable.  [default: 100]",
+    help="Give the return level for this period. Repeatable.  [default: 100]",
 )
 @click.option(
     "--climate", type=int, metavar="YEAR", help="Give return levels for this year.  [default: the last]"
@@ -99,29 +112,46 @@ _HEADINGS = {
     metavar="VALUE",
     help="Give return levels for this value of the trend's covariate.",
 )
-@click.option("--draws", type=click.IntRange(min=1), default=500, show_default=True, help="Predictive draws.")
-@click.option("--keep-draws", is_flag=True, help="Write the draws too.")
+@click.option(
+    "--draws",
+    type=click.IntRange(min=1),
+    default=500,
+    show_default=True,
+    help="The number of predictive draws.",
+)
+@click.option("--keep-draws", is_flag=True, help="Write every predictive draw, beside the summaries.")
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the draws."
 )
 @table_options
-def command(analysis: Path, out: Path, overwrite: bool, table: dict[str, Any], **choices: Any) -> None:
+def command(
+    analysis: Path, out: Path, overwrite: bool, table_settings: dict[str, Any], **choices: Any
+) -> None:
     """Predict maxima at new places, in the data's own units.
 
     DIR is a folder that `tailfield analyze` wrote. Each year is predicted from that year's values at all
     the sites, at the points of --at or on a --grid, in that year's own climate.
+
+    \b
+      tailfield predict DIR --at towns.csv --threshold 40 --out towns_predicted.csv
+      tailfield predict DIR --grid 0.1 --year 2003 --out grid.nc
     """
     if out.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"cannot tell the format of {out}; give --out a name that ends in .csv or .nc")
     check_writable(out, overwrite=overwrite)
 
+    from tailfield.prediction.headlines import return_level_rows
     from tailfield.prediction.summaries import plan_prediction
     from tailfield.prediction.writing import write_prediction
 
-    prediction = plan_prediction(analysis, progress=sys.stderr.isatty(), options=table, **choices)  # type: ignore[arg-type]
-    echo_brief_notices(prediction.notes, prediction.warnings, verbose=True)
+    prediction = plan_prediction(analysis, progress=sys.stderr.isatty(), options=table_settings, **choices)  # type: ignore[arg-type]
+    # These come first, since a large grid takes minutes and they may be a reason to stop.
+    echo_notices(prediction.notes, prediction.warnings)
     write_prediction(prediction, out, overwrite=overwrite)
+    if rows := return_level_rows(prediction):
+        if prediction.model.trend:
+            echo_text(f"In {prediction.climate}:")
+        echo_table(rows, ("", "Estimate", f"{100 * prediction.interval:g}% interval"))
     size = f"{counted(len(prediction.years), 'year')} at {counted(len(prediction.points), 'point')}"
-    click.echo(f"Wrote {out}: {size}, by the {prediction.method} fit")
-    if prediction.model.trend and prediction.return_periods:
-        click.echo(f"The return levels are for {prediction.climate}.")
+    echo_text(f"Predicted {size}, by the {prediction.method} fit.")
+    echo_text(f"Wrote {out}")

@@ -1,29 +1,40 @@
 """`tailfield risk`: how likely it is that much of a region is hit in the same year."""
 
-import json
+from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
 from lrsm.support.errors import InputError
 from lrsm.support.files import check_writable
-from tailfield.commands._echo import echo_brief_notices, echo_table, echo_text, verbose_option
+from tailfield.commands._echo import echo_brief_notices, echo_text, verbose_option
 from tailfield.commands._help import grouped
 from tailfield.commands._options import INPUT_FILE, figure_options, table_options
-from tailfield.data.spelling import spelled
+from tailfield.commands._risk_output import (
+    echo_answer,
+    echo_chances_by_share,
+    echo_json,
+    write_daily_events,
+    write_simulated_years,
+)
 from tailfield.model.choices import METHODS
 
-if TYPE_CHECKING:
-    from tailfield.risk.answer import Answer
-    from tailfield.risk.result import RegionalRisk
-
 _OUTPUT = click.Path(path_type=Path)
-_LEVEL = ("period", "threshold", "reference_year")
-_JOINT = ("share", "horizon", "continue_trend", "year", "date", "leave_out", "compare", "compare_value")
-_EVENT = (*_LEVEL, "share")
-_SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 1.0)
+_LEVEL_OPTIONS = ("period", "threshold", "reference_year")
+#: Only a question about a share of the region takes these; --given does not.
+_REGIONAL_OPTIONS = (
+    "share",
+    "horizon",
+    "continue_trend",
+    "year",
+    "date",
+    "leave_out",
+    "compare",
+    "compare_value",
+)
+_DAILY_OPTIONS = ("within", "lasting", "date")
 _HEADINGS = {
     "The event": "--period --threshold --share --reference-year --season",
     "Days (after analyze --daily)": "--within --lasting --date",
@@ -37,10 +48,17 @@ _HEADINGS = {
 
 @click.command("risk", cls=grouped(_HEADINGS))
 @click.argument("analysis", type=click.Path(exists=True, path_type=Path), metavar="DIR")
-@click.option("--period", type=float, metavar="N", help="The level is each site's own N-year level.")
-@click.option("--threshold", type=float, metavar="X", help="The level is this value, in the data's units.")
 @click.option(
-    "--share", type=float, metavar="S", help="The share of the region that passes the level.  [default: 0.25]"
+    "--period", type=float, metavar="N", help="Count a site as hit if it passes its own N-year level."
+)
+@click.option(
+    "--threshold",
+    type=float,
+    metavar="X",
+    help="Count a site as hit if it passes this value, in the data's units.",
+)
+@click.option(
+    "--share", type=float, metavar="S", help="The share of the region that must be hit.  [default: 0.25]"
 )
 @click.option(
     "--climate", type=int, metavar="YEAR", help="Answer for this year's climate.  [default: the last]"
@@ -48,17 +66,21 @@ _HEADINGS = {
 @click.option(
     "--climate-value", type=float, metavar="VALUE", help="Answer for this value of the trend's covariate."
 )
-@click.option("--reference-year", type=int, metavar="YEAR", help="Take the N-year level from this climate.")
+@click.option(
+    "--reference-year", type=int, metavar="YEAR", help="Take the level of --period from this year's climate."
+)
 @click.option(
     "--horizon",
     type=int,
     default=10,
     show_default=True,
     metavar="K",
-    help="Also give the chance over K years.",
+    help="Also give the chance of at least one such event in K years.",
 )
 @click.option("--continue-trend", is_flag=True, help="Let the trend go on during the --horizon.")
-@click.option("--year", type=int, metavar="YEAR", help="How widespread this observed year was, and how rare.")
+@click.option(
+    "--year", type=int, metavar="YEAR", help="Say how widespread this observed year was, and how rare."
+)
 @click.option(
     "--within", type=int, metavar="DAYS", help="The sites must pass within this many days; 1 is the same day."
 )
@@ -66,14 +88,16 @@ _HEADINGS = {
     "--lasting", type=int, metavar="DAYS", help="The region must be hit for this many days running."
 )
 @click.option(
-    "--date", metavar="YYYY-MM-DD", help="How widespread, long and rare the event on this date was."
+    "--date", metavar="YYYY-MM-DD", help="Say how widespread, long and rare the event on this date was."
 )
 @click.option("--leave-out", is_flag=True, help="Fit again without the year of --year or --date.")
-@click.option("--compare", type=int, metavar="YEAR", help="Then and now: compare with this year's climate.")
+@click.option(
+    "--compare", type=int, metavar="YEAR", help="Compare the chance with that in this year's climate."
+)
 @click.option(
     "--compare-value", type=float, metavar="VALUE", help="Compare with this value of the trend's covariate."
 )
-@click.option("--given", metavar="ID", help="If this site passes its level, the chance that each other does.")
+@click.option("--given", metavar="ID", help="Give each site's chance of being hit when this one is.")
 @click.option(
     "--events",
     type=_OUTPUT,
@@ -124,15 +148,21 @@ _HEADINGS = {
 )
 @click.option("--season", metavar="NAME", help="The season, if the analysis has several.")
 @click.option(
-    "--method", type=click.Choice(METHODS), help="Which fit of the dependence to use.  [default: its first]"
+    "--method",
+    type=click.Choice(METHODS),
+    help="Which of the analysis's fits of dependence to use.  [default: its first]",
 )
-@click.option("--draws", type=int, help="Posterior draws.  [default: 200, or more for a rare event]")
+@click.option(
+    "--draws", type=int, help="The number of posterior draws.  [default: 200, or more for a rare event]"
+)
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the simulation."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the answer as JSON.")
-@click.option("--out", type=_OUTPUT, metavar="OUT.csv", help="Write a row for each site.")
-@click.option("--report", type=_OUTPUT, metavar="OUT.html", help="Write the answer with its charts and maps.")
+@click.option("--out", type=_OUTPUT, metavar="OUT.csv", help="Write a table with a row for each site.")
+@click.option(
+    "--report", type=_OUTPUT, metavar="OUT.html", help="Write the answer as a web page, with charts and maps."
+)
 @verbose_option
 @figure_options
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
@@ -145,9 +175,9 @@ def command(
     verbose: bool,
     out: Path | None,
     report: Path | None,
-    drawn: dict[str, Any],
+    figure_settings: dict[str, Any],
     overwrite: bool,
-    table: dict[str, Any],
+    table_settings: dict[str, Any],
     **choices: Any,
 ) -> None:
     """Give the chance that much of a region is hit in the same year or on the same day.
@@ -165,22 +195,20 @@ def command(
       tailfield risk DIR --date 2003-08-12 --compare 1980
       tailfield risk DIR --within 1 --events events.nc
     """
-    choices |= {"site": choices["site"] or None, "options": table}
-    is_daily = any(choices[name] is not None for name in ("within", "lasting", "date"))
+    choices["site"] = choices["site"] or None
+    choices["options"] = table_settings
+    is_daily = any(choices[name] is not None for name in _DAILY_OPTIONS)
     if events is not None:
-        unused = {*_LEVEL, *_JOINT, "given", "out", "report", "figures"} - set(_EVENT if is_daily else ())
-        _drop(choices, tuple(unused), "is no part of an event set")
-        write = _write_catalogue if is_daily else _write_events
-        return write(analysis, events, choices, as_json, overwrite)
-    _drop(choices, ("years",), "needs --events")
-    for path, kind, suffix in (
-        (out, "--out is a table", ".csv"),
-        (report, "--report is a web page", ".html"),
-    ):
-        if path is not None:
-            if path.suffix.lower() != suffix:
-                raise InputError(f"{kind}, so its name ends in {suffix}; got {path}")
-            check_writable(path, overwrite=overwrite)
+        unused = {*_LEVEL_OPTIONS, *_REGIONAL_OPTIONS, "given", "out", "report", "figures"}
+        if is_daily:  # The level and the share define its events.
+            unused -= {*_LEVEL_OPTIONS, "share"}
+        _drop_unused(choices, unused, "is no part of an event set")
+        write = write_daily_events if is_daily else write_simulated_years
+        write(analysis, events, choices, as_json=as_json, overwrite=overwrite)
+        return
+    _drop_unused(choices, {"years"}, "needs --events")
+    _check_output(out, "--out is a table", ".csv", overwrite)
+    _check_output(report, "--report is a web page", ".html", overwrite)
 
     import tailfield
     from tailfield.io.files.output_folder import write_folder
@@ -188,106 +216,43 @@ def command(
     from tailfield.report.figure_files import FigureFiles
     from tailfield.report.risk import risk_page
 
-    figure_files = FigureFiles(drawn["figures"], drawn["figure_format"], overwrite)
+    figure_files = FigureFiles(figure_settings["figures"], figure_settings["figure_format"], overwrite)
     risk: Any
     if given is not None:
-        _drop(choices, _JOINT, "does not go with --given")
+        _drop_unused(choices, _REGIONAL_OPTIONS, "does not go with --given")
         risk = tailfield.conditional_risk(analysis, given, **choices)
     else:
         risk = tailfield.regional_risk(analysis, **choices)
     if out is not None:
         write_csv(risk.by_site, out, overwrite=overwrite)
-    if report or drawn["figures"]:
+    if report or figure_settings["figures"]:
         page = risk_page(risk, analysis.resolve().name)
         if report:
             write_folder(report.parent, {report.name: page.html()}, overwrite=overwrite)
         figure_files.write(page)
     if as_json:
-        return _echo_json(risk.to_dict())
-    _echo_answer(risk, verbose)
+        echo_json(risk.to_dict())
+        return
+    echo_answer(risk, verbose)
     if verbose and given is None and not is_daily and len(risk.region) > 1:
-        click.echo(f"\n{_curve_table(risk)}")
+        echo_chances_by_share(risk)
     echo_brief_notices(risk.notes, risk.warnings, verbose=verbose)
     for path in filter(None, (out, report)):
-        click.echo(f"Wrote {path}")
+        echo_text(f"Wrote {path}")
 
 
-def _echo_answer(risk: "Answer", verbose: bool) -> None:
-    """The main answer and its table. The other findings lose their details, unless `verbose`."""
-    first, *others = risk.findings()
-    if not (rows := risk.rows()):
-        for finding in (first, *others):
-            echo_text(str(finding))
+def _check_output(path: Path | None, description: str, suffix: str, overwrite: bool) -> None:
+    if path is None:
         return
-    echo_text(str(first) if verbose else first.lead)
-    echo_table(rows)
-    for text in map(str, others) if verbose else risk.remarks():
-        echo_text(text)
+    if path.suffix.lower() != suffix:
+        raise InputError(f"{description}, so its name ends in {suffix}; got {path}")
+    check_writable(path, overwrite=overwrite)
 
 
-def _drop(choices: dict[str, Any], names: tuple[str, ...], reason: str) -> None:
-    """Options that this question has no use for. One that was typed is refused rather than ignored."""
+def _drop_unused(choices: dict[str, Any], names: Collection[str], reason: str) -> None:
+    """Remove options that this question has no use for. One that was typed is refused, not ignored."""
     context = click.get_current_context()
     for option in (param for param in context.command.params if param.name in names):
         if context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE:
             raise InputError(f"{option.opts[0]} {reason}; leave it out")
         choices.pop(str(option.name), None)
-
-
-def _write_events(
-    analysis: Path, path: Path, choices: dict[str, Any], as_json: bool, overwrite: bool
-) -> None:
-    from tailfield.risk.events import check_event_file, event_set
-    from tailfield.risk.phrasing import SAME_YEAR
-
-    check_event_file(path, overwrite=overwrite)
-    events = event_set(analysis, **choices)
-    events.write(path, overwrite=overwrite)
-    if as_json:
-        sizes = {"years": events.years, "n_sites": len(events.region)}
-        return _echo_json({"file": str(path), **sizes, "notes": events.notes, "warnings": events.warnings})
-    echo_brief_notices([*events.notes, str(SAME_YEAR)], events.warnings, verbose=True)
-    click.echo(f"Wrote {path}: {events.years:,} years at {events.region.label}, in {events.climate}")
-
-
-def _write_catalogue(
-    analysis: Path, path: Path, choices: dict[str, Any], as_json: bool, overwrite: bool
-) -> None:
-    from tailfield.risk.events import event_set
-
-    check_writable(path, overwrite=overwrite)
-    catalogue: Any = event_set(analysis, **choices)
-    catalogue.write(path, overwrite=overwrite)
-    count = len(catalogue.events)
-    if as_json:
-        about = {
-            "event": catalogue.definition,
-            "events": count,
-            "years": catalogue.years,
-            "n_sites": len(catalogue.region),
-        }
-        return _echo_json(
-            {"file": str(path), **about, "notes": catalogue.notes, "warnings": catalogue.warnings}
-        )
-    echo_brief_notices(catalogue.notes, catalogue.warnings, verbose=True)
-    echo_text(f"In an event, {catalogue.definition}.")
-    click.echo(f"Wrote {path}: {count:,} events in {catalogue.years:,} years of {catalogue.climate}")
-
-
-def _echo_json(content: dict[str, Any]) -> None:
-    for key in content.keys() & {"findings", "notes", "warnings"}:
-        content[key] = [spelled(text) for text in content[key]]
-    click.echo(json.dumps(content, indent=2, allow_nan=False))
-
-
-def _curve_table(risk: "RegionalRisk") -> str:
-    rows = risk.curve[risk.curve["share"].isin(_SHOWN_SHARES)]
-    rows = rows[["share", "median", "lower", "upper", "independent", "dependent"]]
-    names = {"share": "at least", "median": "chance", "lower": "2.5%", "upper": "97.5%"}
-    # Such a chance is 0 for every purpose, and its digits would only be the model's.
-    return rows.rename(columns=names).to_string(
-        index=False,
-        col_space=10,
-        formatters={"at least": "{:.0%}".format},
-        float_format=lambda chance: "<1e-09" if 0 < chance < 1e-9 else f"{chance:.2g}",
-    )

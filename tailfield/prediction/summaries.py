@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Unpack
 
@@ -26,6 +26,10 @@ from tailfield.prediction.drawing import Piece, draw_pieces, median_and_interval
 from tailfield.prediction.points import Points, grid_points, km_to_nearest_site, listed_points, nearest_sites
 
 _CELLS_PER_FRAME, _USUAL_COLUMNS = 2**20, 16
+
+
+def return_level_column(period: float) -> str:
+    return f"return_level_{period:.10g}"
 
 
 class Summary(NamedTuple):
@@ -60,6 +64,7 @@ class Prediction:
     progress: bool
     climate: Climate
     """That of the return levels. Each predicted year has its own."""
+    _by_block: dict[int, dict[str, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -107,9 +112,14 @@ class Prediction:
             for piece in pieces:
                 if piece.years.start == 0:  # The first piece of a block of points.
                     by_point = self._by_point(self.points.part(piece.points))
+                    self._by_block[piece.points.start] = by_point
                 piece = piece._replace(values=self.model.maxima.in_own_sign(piece.values))
                 yield Summary(piece, self._by_year(piece), by_point)
                 bar.update(piece.values[0].size)
+
+    def point_column(self, name: str) -> Array:
+        """One of `Summary.by_point`, at all the points. It is kept when `summaries` is gone through."""
+        return np.concatenate([columns[name] for columns in self._by_block.values()])
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """The rows of the table, some at a time."""
@@ -126,7 +136,7 @@ class Prediction:
                 frame = pd.DataFrame(
                     {name: column[point] for name, column in places.items()}
                     | {"season": maxima.season or "", "year": years[time]}
-                    | {name: field[time, point].astype(np.float32) for name, field in by_year.items()}
+                    | {name: grid[time, point].astype(np.float32) for name, grid in by_year.items()}
                     | {name: column[point].astype(np.float32) for name, column in by_point.items()}
                     | {"units": maxima.units or "", "climate": self.climate.label}
                 )
@@ -155,7 +165,7 @@ class Prediction:
         margins, columns = points.margins(self.model, seed=self.seed).in_climate(self.climate.value), {}
         own_sign = self.model.maxima.in_own_sign
         for period in self.return_periods:
-            name = f"return_level_{period:.10g}"
+            name = return_level_column(period)
             bounds = np.sort(own_sign(margins.return_level_interval(period, level=self.interval)), axis=0)
             columns[name] = own_sign(margins.return_level(period))
             columns[f"{name}_lower"], columns[f"{name}_upper"] = bounds

@@ -93,6 +93,12 @@ def test_the_summaries_are_those_of_the_draws_in_both_formats(stored, run, saved
         assert (result.exit_code, result.stderr) == (0, "")
     table = pd.read_csv(tmp_path / "out.csv", dtype={"site": str})
     draws = table.filter(like="draw_").to_numpy()
+    header, _, highest = [line for line in result.stdout.splitlines() if line.startswith("  ")][:3]
+    top = table.loc[table["return_level_100"].idxmax()]
+    shown = [float(word) for word in highest.split()[-5:] if word not in ("°C", "to")]
+    assert header.endswith("80% interval")
+    assert highest.split()[4] == top["site"].lstrip("'")
+    np.testing.assert_allclose(shown, top.filter(like="return_level_100").astype(float), atol=0.051)
     assert (
         table["site"].tolist() == ["'=1+1", "007"] * 2 and table["year"].tolist() == [2003] * 2 + [2004] * 2
     )

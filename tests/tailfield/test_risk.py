@@ -209,6 +209,11 @@ def test_the_command_prints_words_json_and_tables(folder, run, tmp_path):
     expected = tailfield.regional_risk(folder, period=10, share=0.25, climate=2000, **FEW)
     assert content["probability"] == expected.probability._asdict() and content["climate"]["year"] == 2000
     assert "In the climate of 2000, the yearly chance that at least 25% of the 36 sites" in run(*words).stdout
+    rows = [line.split() for line in run(*words, "--verbose").stdout.split("Share hit")[1].splitlines()[1:]]
+    quarter = expected.curve.set_index("share").loc[
+        0.25, ["median", "lower", "upper", "independent", "dependent"]
+    ]
+    assert [word for word in rows[2] if word != "to"] == ["25%", *map("{:.2g}".format, quarter)]
     assert "--leave-out" in run("risk", folder, "--year", 2000, "--site", "s00").stdout
     run("risk", folder, "--period", 10, "--given", "s00", "--draws", 4, "--out", tmp_path / "given.csv")
     chances = pd.read_csv(tmp_path / "given.csv", index_col="site")["median"]
