@@ -7,6 +7,7 @@ defaults:
 model:
   encoder:
     filters: [[0.01, 0], [0.04, 0], [0.12, 0], [0.4, 0]]
+  head: quantiles
   head_width: 128
   end_to_end:
     steps_per_epoch: 1000

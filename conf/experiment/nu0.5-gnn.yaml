@@ -1,5 +1,6 @@
 # @package _global_
-# Run experiment=nu0.5-gnn-layers first. This run keeps its graph layers, and trains the rest on data of all sizes.
+# Run experiment=nu0.5-gnn-layers first. This run keeps its graph layers, and trains the rest,
+# with a new density head, on data of all sizes.
 defaults:
   - override /model: learned
   - override /data: known
@@ -18,5 +19,5 @@ data:
   steps_per_epoch: 300
   validation_size: 1800
 trainer:
-  max_epochs: 8
+  max_epochs: 10
 out: runs/nu0.5-gnn

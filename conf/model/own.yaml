@@ -5,7 +5,7 @@ encoder:
 whitening_floor: 0.1
 width: 64
 head_width: 96
-head: null
+head: density  # While the graph layers learn, a quantile can stick at the prior's bound.
 
 optimizer: soap
 lr: 3.0e-3

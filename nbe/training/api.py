@@ -36,7 +36,7 @@ def train(
     censor: float | None = None,
     trend: bool = False,
     encoder: Any = "kriging",
-    head: str = "density",
+    head: str | None = None,
     start: Estimator | str | os.PathLike[str] | None = None,
     progress: bool = True,
     overrides: Sequence[str] = (),
@@ -83,9 +83,10 @@ def train(
         "data.margins": margins,
         "data.censor": None if censor is None else float(censor),
         "data.removes_trend": bool(trend),
-        "model.head": head,
         "trainer.enable_progress_bar": bool(progress),
     }
+    if head is not None or start is not None:
+        chosen["model.head"] = head
     network = "own" if own_encoder is not None else _NETWORKS[encoder]
     with ExitStack() as stack:
         folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))

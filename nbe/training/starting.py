@@ -42,6 +42,8 @@ class Start(NamedTuple):
         model = self.config["model"] | {name: config["model"][name] for name in _OF_TRAINING}
         if model["name"] == config["model"]["name"]:
             model["end_to_end"] = config["model"]["end_to_end"]
+        if config["model"].get("head") is not None:
+            model["head"] = config["model"]["head"]
         continued = config | {"model": model, "start": digest.hexdigest()[:16]}
         if "process" in config:
             continued["process"] = config["process"] | {"scaling": self.config["process"]["scaling"]}
