@@ -55,7 +55,7 @@ plugins:
               returns_multiple_items: false
               returns_named_value: false
             extensions: [docs/tools/docstrings.py]
-            filters: ["!^_", "^__call__$"]
+            filters: ["!^_", "^__(call|new)__$"]
             inherited_members: true
             members_order: source
             merge_init_into_class: true

@@ -76,18 +76,31 @@ def as_members(parameters: dict[str, Array]) -> dict[str, Any]:
 class GevFit(GevMargins):
     """The margins at the fitted sites, and the Gaussian processes that carry them elsewhere.
 
-    For each of "loc", "log_scale", "shape" and any "slope", `hyperparameters` holds its variance, range (in
-    the sites' unit), smoothness and nugget, and `coefficients` its intercept and a slope for each covariate.
-    `excluded` (T, n) marks the values of `maxima` that the fit left out, and `trend` (T,) is the covariate.
-    `censored` (T, n) marks the bounds that it was given. It also censored the positive values below a site's
-    `low_outlier_limit` (n,), which is 0 where there are none. Either is None if it would mark nothing.
+    `fit_gev` returns one. Its other arguments are those of `GevMargins`.
 
-    >>> import likelihood
-    >>> rng = np.random.default_rng(0)
-    >>> gev = likelihood.fit_gev(rng.gumbel(30, 2, (40, 9)), rng.random((9, 2)))
-    >>> lower, upper = gev.at([[0.5, 0.5]]).return_level_interval(100)
-    >>> bool(lower < 39.2 < upper), gev.p_values(draws=99).shape
-    (True, (9,))
+    Args:
+        sites: The coordinates (n, 2) of the sites.
+        covariates: The covariates (n, p) of the sites.
+        maxima: The values (T, n) as they were given.
+        excluded: A mask (T, n) of the values that the fit left out.
+        hyperparameters: For each of "loc", "log_scale", "shape" and any "slope", the field's variance,
+            range (in the sites' unit), smoothness and nugget.
+        coefficients: For each of those fields, its intercept and a slope for each covariate.
+        converged: Whether the searches for the fields and their hyperparameters converged.
+        warnings: Any reasons to doubt the result.
+        trend: The trend's covariate (T,), or None.
+        interval_method: Where the intervals come from: "resampled_years", "dependence" or "joint".
+        censored: The marks (T, n) of the bounds that the fit was given, or None if there were none.
+        low_outlier_limit: The level (n,) below which a site's positive values were censored as low
+            outliers. It is 0 at a site without any, and None if no site has any.
+
+    Examples:
+        >>> import likelihood
+        >>> rng = np.random.default_rng(0)
+        >>> gev = likelihood.fit_gev(rng.gumbel(30, 2, (40, 9)), rng.random((9, 2)))
+        >>> lower, upper = gev.at([[0.5, 0.5]]).return_level_interval(100)
+        >>> bool(lower < 39.2 < upper), gev.p_values(draws=99).shape
+        (True, (9,))
     """
 
     sites: Array
@@ -115,23 +128,36 @@ class GevFit(GevMargins):
         return np.zeros(self.maxima.shape, bool) if sides is None else sides != 0
 
     def climate_warnings(self, trend: float | None) -> list[str]:
-        """A warning if this value of the covariate lies well beyond the record; otherwise none."""
+        """A warning if a climate lies well beyond the record, and otherwise none.
+
+        Args:
+            trend: The value of the trend's covariate, or None.
+        """
         if trend is None or self.trend is None:
             return []
         return cautions.climate_notices(self.trend[~np.isnan(self._kept).all(axis=1)], trend)
 
     @one_blas_thread()
     def with_intervals(self, dependence: Fit | None = None, *, draws: int = DRAWS, seed: Seed = 0) -> Self:
-        """This fit, with `draws` whole fields behind its intervals. Nothing is fitted again.
+        """This fit, with new draws behind its intervals. Nothing is fitted again.
 
-        They come from records simulated by `dependence`, or without one from resampled years.
+        Args:
+            dependence: A fit of the dependence, from which records are simulated. Without one, the records
+                are resampled years.
+            draws: The number of whole fields to draw.
+            seed: An integer or a NumPy Generator.
         """
         return with_records(self, records_for(self, dependence, draws, seed))
 
     def at(self, sites: Any, covariates: Any = None, *, seed: Seed = 0) -> GevMargins:
-        """The margins at other sites (m, 2), with their covariates (m,) or (m, p), by kriging the fields.
+        """The margins at other sites, by kriging the fields.
 
-        Their draws continue this fit's, row by row, and add the error of kriging, drawn from `seed`.
+        Their draws continue this fit's, row by row, and add the error of kriging.
+
+        Args:
+            sites: The new coordinates (m, 2), in the unit of the fitted sites.
+            covariates: The covariates (m,) or (m, p) of the new sites, if the fit has any.
+            seed: Seeds the error of kriging.
         """
         points = as_sites(sites)
         table = as_covariates(covariates, len(points))
@@ -156,6 +182,10 @@ class GevFit(GevMargins):
 
         They allow for estimated parameters and for rounding. Zeros and the trend are taken out first.
         NaN at a site with under 8 values in the fit, or with censored ones.
+
+        Args:
+            draws: The number of simulated records behind the p-values.
+            seed: An integer or a NumPy Generator.
         """
         values = np.where(self.positive & (self._kept == 0), np.nan, self._kept)
         values[:, self.censored_cells.any(axis=0)] = np.nan
@@ -165,6 +195,9 @@ class GevFit(GevMargins):
         """The fitted values (T, n) on the uniform scale, through each year's own margins.
 
         Bounds are spread at random over the chance beyond them. Low outliers are spread in their own order.
+
+        Args:
+            seed: Seeds the spreading of bounds and of zeros.
         """
         values, sides = with_low_outliers(self._kept, self.censored, self.low_outlier_limit)
         u = self.to_uniform(values, self.trend, seed)
@@ -178,7 +211,12 @@ class GevFit(GevMargins):
         return np.where(sides == 0, u, spread).clip(EDGE, 1 - EDGE)
 
     def to_pandas(self, periods: Any = (10, 100), trend: float | None = None) -> "pd.DataFrame":
-        """A row for each site: its position, its parameters, and return levels with 95% intervals."""
+        """A row for each site: its position, its parameters, and return levels with 95% intervals.
+
+        Args:
+            periods: The return periods.
+            trend: The value of the trend's covariate. The default is `climate`.
+        """
         return display.site_table(self, periods, trend)
 
     def plot_map(
@@ -189,13 +227,26 @@ class GevFit(GevMargins):
         trend: float | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """The return level, or "loc", "scale", "shape" or "slope", at the sites; on `ax` or a new figure."""
+        """Map a return level or a parameter at the sites.
+
+        Args:
+            what: "return_level", "loc", "scale", "shape" or "slope".
+            period: The return period of a return level.
+            trend: The value of the trend's covariate. The default is `climate`.
+            ax: The axes to draw on. The default is a new figure.
+        """
         return display.gev_map(self, what, period, trend).draw(ax)
 
     def plot_return_levels(
         self, site: int = 0, *, trend: float | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """The return levels of one column of the maxima, with their 95% band and the observations."""
+        """Plot one site's return levels, with their 95% band and the observations.
+
+        Args:
+            site: The site's column in the maxima.
+            trend: The value of the trend's covariate. The default is `climate`.
+            ax: The axes to draw on. The default is a new figure.
+        """
         return display.OneSite(self, site, trend).return_levels(f"Site {site}", "Return level").draw(ax)
 
     def stored(self) -> dict[str, Any]:
@@ -206,15 +257,29 @@ class GevFit(GevMargins):
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> Self:
-        """From `stored`, of any release: what format 1 lacks has a default that means what it meant."""
+        """Make a fit again from its stored values. What an older format lacks takes its former meaning.
+
+        Args:
+            content: What `stored` returned, in this or any earlier release.
+        """
         return cls(**content)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit and its data atomically, as a NumPy archive that holds no code."""
+        """Write the fit and its data atomically, as a NumPy archive that holds no code.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that exists.
+        """
         write_archive(path, _KIND, FORMAT_VERSION, self.stored(), overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "GevFit":
+        """Open what this or any earlier release saved.
+
+        Args:
+            path: A file that `save` wrote.
+        """
         content = read_archive(path, _KIND, FORMAT_VERSION)
         try:
             return cls.restored(content)

@@ -20,23 +20,33 @@ _BY_PLACE = ("loc", "scale", "shape", "slope", "zero_share")
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class GevMargins:
-    """At each place Y = X + N(0, error_sd²), with X ~ GEV(loc, scale, shape); shape > 0 is a heavy tail.
+    """GEV margins at n places, with an optional trend and measurement error.
 
-    Both transforms use the law of Y, error included, and undo each other. Return levels are those of X.
-    `loc`, `scale` and `shape` are each (n,). `positive` margins never go below 0. With a `zero_share` (n,),
-    X is 0 with that chance, and otherwise follows the GEV law given that it is above 0.
+    At each place, an observation is Y = X + N(0, error_sd²), with X ~ GEV(loc, scale, shape). The
+    transforms to and from the uniform scale use the law of Y, and undo each other. Return levels are those
+    of X.
 
-    With a trend, `loc` and `scale` hold where the covariate equals `climate`. For each unit of it, `slope`
-    (n,) is added to the location (`trend_model="shift"`), or to the logarithms of location and scale
-    ("scale"). Each call's `trend=` is a value of the covariate, by default `climate`.
+    Args:
+        loc: The GEV location (n,). With a trend, it holds where the covariate equals `climate`.
+        scale: The GEV scale (n,), in the same climate.
+        shape: The GEV shape (n,). A positive shape is a heavy tail.
+        error_sd: The standard deviation of the measurement error.
+        slope: The trend (n,) for each unit of the covariate, or None.
+        trend_model: "shift" adds the trend to the location, and "scale" adds it to the logarithms of both
+            location and scale.
+        climate: The value of the covariate at which `loc` and `scale` hold.
+        positive: Whether the values never go below 0.
+        zero_share: The chance (n,) that X is 0. Otherwise X follows the GEV law, given that it is above 0.
+        draws: The whole fields behind the intervals. Read them through `ensemble`.
 
-    >>> margins = GevMargins(loc=np.array([30.0]), scale=np.array([2.0]), shape=np.array([0.0]))
-    >>> margins.return_level(100).round(1), margins.to_uniform([[30.0]]).round(3)
-    (array([39.2]), array([[0.368]]))
-    >>> margins.slope, margins.trend_model, margins.climate = np.array([0.05]), "shift", 2020
-    >>> margins.return_level([10, 100], trend=2000).round(1), margins.exceedance(38.2, trend=2000).round(2)
-    (array([[33.5],
-           [38.2]]), array([0.01]))
+    Examples:
+        >>> margins = GevMargins(loc=np.array([30.0]), scale=np.array([2.0]), shape=np.array([0.0]))
+        >>> margins.return_level(100).round(1), margins.to_uniform([[30.0]]).round(3)
+        (array([39.2]), array([[0.368]]))
+        >>> margins.slope, margins.trend_model, margins.climate = np.array([0.05]), "shift", 2020
+        >>> margins.return_level([10, 100], trend=2000).round(1), margins.exceedance(38.2, trend=2000).round(2)
+        (array([[33.5],
+               [38.2]]), array([0.01]))
     """
 
     loc: Array
@@ -54,7 +64,9 @@ class GevMargins:
     def return_level(self, period: Any, trend: float | None = None) -> Array:
         """The level (n,) that the error-free maximum exceeds with probability 1 / period.
 
-        Several periods give a row each.
+        Args:
+            period: A return period, longer than 1. Several periods give a row each.
+            trend: The value of the trend's covariate. The default is `climate`.
         """
         periods = as_array(period, "the return period")
         if len(wrong := periods[~((periods > 1) & (periods < np.inf))]):
@@ -66,9 +78,12 @@ class GevMargins:
         return self._floored(levels, chance >= 1)
 
     def exceedance(self, level: Any, trend: Any = None) -> Array:
-        """The chance (n,) that a year's error-free maximum exceeds `level`, a number or (..., n).
+        """The chance that a year's error-free maximum exceeds a level, at each place.
 
-        For levels (..., T, n), `trend` may be (T,).
+        Args:
+            level: A number, or an array (..., n), in the unit of the maxima.
+            trend: The value of the trend's covariate, by default `climate`. For an array (..., T, n), it
+                may be (T,).
         """
         levels = self._by_site(level, "level") if np.ndim(level) else as_array(level, "level")
         change = self._change(trend, levels)
@@ -79,7 +94,13 @@ class GevMargins:
     def return_level_interval(
         self, period: Any, trend: float | None = None, level: float = 0.95
     ) -> tuple[Array, Array]:
-        """Lower and upper bounds, each shaped like `return_level`."""
+        """The lower and upper bounds of the return level, each shaped like `return_level`.
+
+        Args:
+            period: A return period, or several.
+            trend: The value of the trend's covariate. The default is `climate`.
+            level: The probability that the interval holds.
+        """
         drawn = self.ensemble(trend)
         firsts = range(0, len(self.loc), _PLACES_AT_ONCE)
         parts = (part_of(drawn, np.s_[:, first : first + _PLACES_AT_ONCE]) for first in firsts)
@@ -87,7 +108,13 @@ class GevMargins:
         return lower, upper
 
     def interval(self, name: str, trend: float | None = None, level: float = 0.95) -> tuple[Array, Array]:
-        """Lower and upper bounds (n,) for "loc", "scale", "shape", "slope" or "zero_share"."""
+        """The lower and upper bounds (n,) of a parameter.
+
+        Args:
+            name: "loc", "scale", "shape", "slope" or "zero_share".
+            trend: The value of the trend's covariate. The default is `climate`.
+            level: The probability that the interval holds.
+        """
         known = [each for each in _BY_PLACE if getattr(self, each) is not None]
         if name not in known:
             advice = "; fit them with `trend=`" if name == "slope" else ""
@@ -98,11 +125,19 @@ class GevMargins:
         return lower, upper
 
     def slope_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """Lower and upper bounds (n,) for `slope`."""
+        """Lower and upper bounds (n,) for `slope`.
+
+        Args:
+            level: The probability that the interval holds.
+        """
         return self.interval("slope", level=level)
 
     def ensemble(self, trend: float | None = None) -> "GevMargins":
-        """Error-free margins whose arrays are (D, n): each row is one plausible whole field."""
+        """Error-free margins whose arrays are (D, n): each row is one plausible whole field.
+
+        Args:
+            trend: The value of the trend's covariate. The default is `climate`.
+        """
         parts = {name: np.asarray(draws, dtype=float) for name, draws in self._field_draws().items()}
         parts["scale"] = np.exp(parts.pop("log_scale"))
         if self.zero_share is not None:
@@ -111,15 +146,23 @@ class GevMargins:
         return drawn._with(**drawn._climate_of(trend))
 
     def in_climate(self, trend: float | None) -> "GevMargins":
-        """The same margins, with `loc` and `scale` at another value of the covariate."""
+        """The same margins, with `loc` and `scale` at another value of the covariate.
+
+        Args:
+            trend: The new value of the trend's covariate. None keeps `climate`.
+        """
         moved = self._with(_InClimate, **self._climate_of(trend))
         moved.origin = self
         return moved
 
     def to_uniform(self, values: Any, trend: Any = None, seed: Seed = 0) -> Array:
-        """Pr(Y ≤ value) for values (..., n), kept within [1e-15, 1 − 1e-15]. NaN stays NaN.
+        """Pr(Y ≤ value), kept within [1e-15, 1 − 1e-15].
 
-        For values (..., T, n), `trend` may be (T,). Zeros are spread at random over their share, by `seed`.
+        Args:
+            values: An array (..., n), in the unit of the maxima. NaN stays NaN.
+            trend: The value of the trend's covariate, by default `climate`. For an array (..., T, n), it
+                may be (T,).
+            seed: Seeds the spreading of zeros at random over their share.
         """
         given = self._by_site(values, "values")
         change = self._change(trend, given)
@@ -136,7 +179,13 @@ class GevMargins:
         return u.clip(EDGE, 1 - EDGE)
 
     def from_uniform(self, u: Any, trend: Any = None) -> Array:
-        """The quantiles of Y at probabilities (..., n): the inverse of `to_uniform`. NaN stays NaN."""
+        """The quantiles of Y, which are the inverse of `to_uniform`.
+
+        Args:
+            u: Probabilities (..., n). NaN stays NaN.
+            trend: The value of the trend's covariate, by default `climate`. For an array (..., T, n), it
+                may be (T,).
+        """
         u = self._by_site(u, "u")
         if ((u < 0) | (u > 1)).any():
             raise InputError(f"u must lie between 0 and 1; got {np.nanmin(u):g} to {np.nanmax(u):g}")
@@ -154,6 +203,12 @@ class GevMargins:
 
         Past the 0.01% and 99.99% levels the map goes on straight, so that it also serves for values with
         measurement error, which can lie outside the support. `other.matching` undoes it.
+
+        Args:
+            values: An array (..., n), in the unit of the maxima.
+            other: Other margins at the same places.
+            trend: The value of the trend's covariate, by default `climate`. For an array (..., T, n), it
+                may be (T,).
         """
         y = self._moved(values, -self._change(trend, values))
         inner = y.clip(*(self._at_gumbel(np.array([w])) for w in _MATCHED_LEVELS))

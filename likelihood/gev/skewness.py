@@ -17,9 +17,13 @@ def is_positive_skewed(maxima: Any) -> bool:
 
     The answer is the same in any unit that has the same zero.
 
-    >>> rng = np.random.default_rng(0)
-    >>> is_positive_skewed(rng.gumbel(30, 10, (40, 9))), is_positive_skewed(rng.gumbel(30, 2, (40, 9)))
-    (True, False)
+    Args:
+        maxima: Block maxima (T, n), with NaN for a missing value.
+
+    Examples:
+        >>> rng = np.random.default_rng(0)
+        >>> is_positive_skewed(rng.gumbel(30, 10, (40, 9))), is_positive_skewed(rng.gumbel(30, 2, (40, 9)))
+        (True, False)
     """
     values = as_array(maxima, "maxima")
     if (values < 0).any():

@@ -44,28 +44,36 @@ def fit_gev(
 ) -> GevFit:
     """Fit GEV margins whose location, log scale, shape and trend are Matérn fields, by maximum a posteriori.
 
-    `maxima` is (T, n) with NaN for gaps, `sites` (n, 2), and `covariates` (n,) or (n, p), all in any units.
-    The covariates enter each field's mean. One site is enough.
+    Args:
+        maxima: Block maxima (T, n) in any unit, with NaN for a missing value. One site is enough.
+        sites: Planar coordinates (n, 2), in any unit.
+        covariates: Covariates (n,) or (n, p) of the sites, such as elevation. They enter each field's
+            mean.
+        trend: A covariate (T,) of the climate, such as the year. Without it, the margins are stationary.
+        trend_model: "shift" moves the location with `trend`, and "scale" multiplies both location and
+            scale by exp(slope × trend).
+        dependence: Any fit of the dependence, through which the intervals allow for dependence between
+            sites. Without one, they come from resampling years.
+        positive: Whether the data are amounts, such as rain or streamflow. These are smoothed on a log
+            scale, with no measurement error and with zeros as a point mass. By default, they are
+            recognised.
+        measurement_error: Whether to estimate a normal error in the values. Positive data and censored
+            data never have one.
+        exclude_faults: Whether to leave out, with a warning, values far beyond any plausible tail.
+        censored: An array (T, n) that is −1 where the value lies somewhere below the number in `maxima`, 1
+            where it lies above, and 0 where it is exact.
+        low_outliers: Whether to censor drought years in positive data, as flood practice does, so that
+            they do not bend the upper tail.
+        max_iterations: The most Newton steps in each of the fit's three rounds.
+        draws: The number of whole fields that are drawn for the intervals.
+        seed: Seeds those draws.
 
-    `trend` (T,) is a covariate such as the year. It shifts the location, or with `trend_model="scale"` it
-    multiplies location and scale by exp(slope × covariate). Without it the margins are stationary.
-
-    Intervals rest on `draws` whole fields, from `seed`. They allow for dependence between sites through
-    `dependence`, which is any fit of it, and otherwise by resampling years.
-
-    `positive` data, such as rain or streamflow, are smoothed on a log scale, with no measurement error and
-    with zeros as a point mass; by default they are recognised. `exclude_faults` leaves out, with a warning,
-    values far beyond any plausible tail. `max_iterations` limits the Newton steps in each of three rounds.
-
-    `censored` (T, n) is −1 where the value lies somewhere below the number in `maxima`, 1 where it lies
-    above, and 0 where it is exact. Censored data have no measurement error. In positive data, `low_outliers`
-    also censors drought years, as flood practice does, so that they do not bend the upper tail.
-
-    >>> rng, years = np.random.default_rng(0), np.arange(1981, 2021)
-    >>> maxima = rng.gumbel(30, 2, (40, 25)) + 0.1 * (years[:, None] - 2020)
-    >>> gev = fit_gev(maxima, rng.random((25, 2)), trend=years)
-    >>> gev.return_level([10, 100]).shape, round(float(gev.slope.mean()), 1)
-    ((2, 25), 0.1)
+    Examples:
+        >>> rng, years = np.random.default_rng(0), np.arange(1981, 2021)
+        >>> maxima = rng.gumbel(30, 2, (40, 25)) + 0.1 * (years[:, None] - 2020)
+        >>> gev = fit_gev(maxima, rng.random((25, 2)), trend=years)
+        >>> gev.return_level([10, 100]).shape, round(float(gev.slope.mean()), 1)
+        ((2, 25), 0.1)
     """
     given, points = as_fields(maxima, sites)
     table = as_covariates(covariates, len(points))

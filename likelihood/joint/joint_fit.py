@@ -25,17 +25,20 @@ def paired_draws(dependence: Fit) -> dict[str, Array]:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class JointFit:
-    """One posterior, in two parts: `dependence` is a `Fit` with draws, and `margins` a `GevFit`.
+    """One posterior of the margins and the dependence, in two parts. `fit_joint` returns one.
 
-    The margins' `loc`, `scale`, `shape` and `slope` are those of the posterior mean fields, and their
-    intervals come from about 500 of the draws. `sample_stats` has each draw's `diverging`, `acceptance_rate`
-    and `n_steps`, shaped (chains, draws).
+    Args:
+        dependence: The dependence, as a `Fit` with draws.
+        margins: The margins. Their `loc`, `scale`, `shape` and `slope` are those of the posterior mean
+            fields, and their intervals come from about 500 of the draws.
+        sample_stats: Each draw's `diverging`, `acceptance_rate` and `n_steps`, shaped (chains, draws).
 
-    >>> import likelihood
-    >>> rng = np.random.default_rng(0)
-    >>> joint = likelihood.fit_joint(rng.gumbel(30, 2, (20, 12)), rng.random((12, 2)), chains=2, draws=20)
-    >>> joint.paired["alpha"].shape, joint.margins.ensemble().loc.shape
-    ((40,), (40, 12))
+    Examples:
+        >>> import likelihood
+        >>> rng = np.random.default_rng(0)
+        >>> joint = likelihood.fit_joint(rng.gumbel(30, 2, (20, 12)), rng.random((12, 2)), chains=2, draws=20)
+        >>> joint.paired["alpha"].shape, joint.margins.ensemble().loc.shape
+        ((40,), (40, 12))
     """
 
     dependence: Fit
@@ -82,7 +85,12 @@ class JointFit:
         )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit and its data atomically, as a NumPy archive that holds no code."""
+        """Write the fit and its data atomically, as a NumPy archive that holds no code.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that exists.
+        """
         parts = {"dependence": asdict(self.dependence), "margins": self.margins.stored()}
         write_archive(
             path, _KIND, FORMAT_VERSION, parts | {"sample_stats": self.sample_stats}, overwrite=overwrite
@@ -90,6 +98,11 @@ class JointFit:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "JointFit":
+        """Open what this or any earlier release saved.
+
+        Args:
+            path: A file that `save` wrote.
+        """
         content = read_archive(path, _KIND, FORMAT_VERSION)
         try:
             margins = GevFit.restored(content["margins"])

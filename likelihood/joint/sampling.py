@@ -56,24 +56,40 @@ def fit_joint(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> JointFit:
-    """The joint posterior of GEV margins and dependence, from raw maxima (T, n) at sites (n, 2).
+    """Sample the joint posterior of the GEV margins and the dependence, by Hamiltonian Monte Carlo.
 
-    `covariates`, `trend`, `trend_model`, `positive` and `exclude_faults` are `fit_gev`'s. Each field's
-    variance, range, smoothness and nugget are held at its estimates; the fields, their coefficients, the
-    scales and the dependence are sampled. `nu` is the Matérn smoothness, or "general" for `lrsm.TwoScale`;
-    `nugget` says whether to estimate one. The likelihood is Vecchia's, with `neighbors`.
+    Each field's variance, range, smoothness and nugget are held at the estimates of `fit_gev`. The fields,
+    their coefficients, the scales and the dependence are sampled, under Vecchia's likelihood.
 
-    Each of the `chains` takes `warmup` steps and then `draws`. `start`, such as a neural fit, gives a first
-    guess. Values are taken as rounded to `resolution`, a number or (n,); by default their ties show it.
-    With a `checkpoint` file, the same call goes on where a stopped one was. `progress` defaults to whether
-    stderr is a terminal.
+    Args:
+        maxima: Raw block maxima (T, n), with NaN for a missing value.
+        sites: Planar coordinates (n, 2), in any unit.
+        covariates: Covariates (n,) or (n, p) of the sites, which enter each field's mean.
+        trend: A covariate (T,) of the climate, such as the year. Without it, the margins are stationary.
+        nu: The Matérn smoothness, or "general" for the kernel `lrsm.TwoScale`.
+        nugget: Whether to estimate a nugget in the dependence.
+        start: A fit of the dependence, such as a neural one, which gives a first guess.
+        chains: The number of Markov chains.
+        draws: The draws to keep from each chain.
+        seed: An integer or a NumPy Generator.
+        warmup: The steps that each chain takes before its draws.
+        neighbors: The number of neighbours of each site in Vecchia's approximation.
+        resolution: The step to which the values were rounded, as a number or (n,). By default, it is found
+            from their ties.
+        trend_model: "shift" or "scale", as for `fit_gev`.
+        positive: Whether the data are amounts, such as rain, as for `fit_gev`. By default, they are
+            recognised.
+        exclude_faults: Whether to leave out, with a warning, values far beyond any plausible tail.
+        checkpoint: A file in which progress is saved. The same call then resumes a run that was stopped.
+        progress: Whether to show a progress bar. By default, it is shown if stderr is a terminal.
 
-    >>> import lrsm
-    >>> sites = lrsm.uniform_sites(15, seed=0)
-    >>> maxima = 30 - 2 * np.log(-np.log(lrsm.simulate(sites, 20, alpha=0.3, rho=0.1, seed=0)))
-    >>> joint = fit_joint(maxima, sites, chains=2, draws=20)
-    >>> joint.dependence.parameters, joint.margins.return_level_interval(100)[0].shape
-    (('alpha', 'rho', 'nugget'), (15,))
+    Examples:
+        >>> import lrsm
+        >>> sites = lrsm.uniform_sites(15, seed=0)
+        >>> maxima = 30 - 2 * np.log(-np.log(lrsm.simulate(sites, 20, alpha=0.3, rho=0.1, seed=0)))
+        >>> joint = fit_joint(maxima, sites, chains=2, draws=20)
+        >>> joint.dependence.parameters, joint.margins.return_level_interval(100)[0].shape
+        (('alpha', 'rho', 'nugget'), (15,))
     """
     _check_options(nu, nugget, start, chains, draws, warmup, neighbors)
     gev = fit_gev(
