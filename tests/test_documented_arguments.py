@@ -23,7 +23,7 @@ def calls_of(name, value):
         yield name, value, [value.__new__.__doc__, *(base.__doc__ for base in value.__mro__)]
     for member in vars(value):
         method = getattr(value, member, None)
-        if inspect.isroutine(method) and (member == "__call__" or not member.startswith("_")):
+        if callable(method) and (member == "__call__" or not member.startswith("_")):
             yield f"{name}.{member}", method, [inspect.getdoc(method)]
 
 

@@ -44,9 +44,11 @@ class GevMargins:
         >>> margins.return_level(100).round(1), margins.to_uniform([[30.0]]).round(3)
         (array([39.2]), array([[0.368]]))
         >>> margins.slope, margins.trend_model, margins.climate = np.array([0.05]), "shift", 2020
-        >>> margins.return_level([10, 100], trend=2000).round(1), margins.exceedance(38.2, trend=2000).round(2)
-        (array([[33.5],
-               [38.2]]), array([0.01]))
+        >>> margins.return_level([10, 100], trend=2000).round(1)
+        array([[33.5],
+               [38.2]])
+        >>> margins.exceedance(38.2, trend=2000).round(2)
+        array([0.01])
     """
 
     loc: Array

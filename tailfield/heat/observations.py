@@ -46,7 +46,7 @@ class Variables:
 
 
 @dataclass(eq=False)
-class Records:
+class WeatherRecords:
     """One season's `rows`, by site and date.
 
     They have site, lon, lat, elev_m, and those of year, date, skin, air, moisture and the covariates that the
@@ -69,7 +69,7 @@ def read_records(
     season: str | None,
     options: TableOptions,
     needs: Collection[str] = (),
-) -> Records:
+) -> WeatherRecords:
     """Read one season of a table, with its faulty readings left out.
 
     `needs` has those of "date", "skin", "air" and "covariates" without which the table is refused.
@@ -108,10 +108,10 @@ def read_records(
     rows, season = _in_season(table, rows, season)
     rows = _without_repeats(table, rows)
     warnings = blank_faults(rows, is_dew_point=variables.dew_point is not None)
-    return Records(table.name, rows, variables, season, table.notes, warnings, counts_east(table))
+    return WeatherRecords(table.name, rows, variables, season, table.notes, warnings, counts_east(table))
 
 
-def seasonal_peaks(records: Records) -> pd.DataFrame:
+def seasonal_peaks(records: WeatherRecords) -> pd.DataFrame:
     """A row for each site and year: that of the highest skin temperature or, without one, air temperature."""
     rows = records.rows
     if "year" not in rows or not rows.duplicated(["site", "year"]).any():

@@ -12,7 +12,7 @@ from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
 from tailfield.heat.analogues import Analogues
 from tailfield.heat.conditions import completed, rows_at
-from tailfield.heat.observations import Records, read_records, seasonal_peaks
+from tailfield.heat.observations import WeatherRecords, read_records, seasonal_peaks
 from tailfield.heat.skin import SkinModel
 from tailfield.io import TableOptions
 from tailfield.io.roles import matching
@@ -24,7 +24,7 @@ from tailfield.prediction.points import Points, grid_points, listed_points
 class Places:
     """Reads further tables in the terms of `records`, and gathers the notices on them."""
 
-    records: Records
+    records: WeatherRecords
     peaks: pd.DataFrame
     model: SkinModel
     options: TableOptions

@@ -13,7 +13,7 @@ from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted
 from tailfield.heat.booster_file import xgboost
 from tailfield.heat.line import line_between_sites, on_line
-from tailfield.heat.observations import PLACE, Records, Variables, read_records, seasonal_peaks
+from tailfield.heat.observations import PLACE, Variables, WeatherRecords, read_records, seasonal_peaks
 from tailfield.heat.regression import FEATURES, AirRegression, features_of
 from tailfield.heat.residuals import ResidualField
 from tailfield.heat.same_day import SameDay
@@ -88,7 +88,7 @@ def check_air_model(air_model: str) -> None:
 
 
 def train(
-    records: Records, peaks: pd.DataFrame, air_model: str, *, monotone: bool, seed: int
+    records: WeatherRecords, peaks: pd.DataFrame, air_model: str, *, monotone: bool, seed: int
 ) -> AirRegression:
     """The kriged model learns from the `peaks`, and plain XGBoost from all the records' rows."""
     given = peaks if air_model == "kriged" else records.rows

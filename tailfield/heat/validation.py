@@ -13,7 +13,7 @@ from tqdm import tqdm
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.heat.kriging import drift_terms, fit_covariance, krige
-from tailfield.heat.observations import PLACE, Records
+from tailfield.heat.observations import PLACE, WeatherRecords
 from tailfield.heat.propagation import LEVEL
 from tailfield.heat.regression import DATE_BORROWED, AirRegression, draw_errors
 from tailfield.heat.simulation_settings import SimulationSettings
@@ -42,7 +42,7 @@ _NEIGHBOURS = 60
 class Chain:
     """Everything that is fitted, and the data behind it."""
 
-    records: Records
+    records: WeatherRecords
     peaks: pd.DataFrame
     model: SkinModel
     regression: AirRegression

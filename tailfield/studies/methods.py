@@ -17,7 +17,7 @@ from lrsm.support.notices import codes
 from nbe.checkpoint import locate
 from tailfield.diagnostics.scores import predictive_scores
 from tailfield.model import dispatch
-from tailfield.studies.scenarios import DataSet, Scenario, Stream
+from tailfield.studies.scenarios import DataSet, RandomStream, Scenario
 
 _SETTING_NAMES = {"nbe": None, "full": None, "vecchia": "neighbors", "taper": "sparsity", "lowrank": "rank"}
 
@@ -79,7 +79,7 @@ def run_method(
     """One row of results. A refusal or a numerical failure is a result too, and is recorded under `error`."""
     study = settings["study"]
     label_key = zlib.crc32(method.label.encode())
-    rng = np.random.default_rng([settings["seed"], scenario.key, Stream.FIT, index, label_key])
+    rng = np.random.default_rng([settings["seed"], scenario.key, RandomStream.FIT, index, label_key])
     row: dict[str, Any] = {f"{name}_true": value for name, value in data.truth.items()}
     row |= {"n_sites": len(data.sites), "n_times": len(data.u)}
     if method.method == "nbe":

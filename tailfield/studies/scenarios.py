@@ -29,7 +29,7 @@ _MARGINS = ("known", "ranks", "tied", "gev", "raw")
 _EXACT_UP_TO_FOR_DRAWN_RHO = 600
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """What a stream of random numbers is for. The values are part of its seed, and must not change."""
 
     SITES = 0
@@ -126,7 +126,7 @@ class DataSet:
 
 @lru_cache(maxsize=1)
 def _sites(scenario: Scenario, seed: int, group: int, prior: Problem | None) -> Array:
-    rng = np.random.default_rng([seed, scenario.key, Stream.SITES, group])
+    rng = np.random.default_rng([seed, scenario.key, RandomStream.SITES, group])
     total = (scenario.n or designs.draw_n_sites(_required_prior(prior).n_sites, rng)) + scenario.n_test
     if scenario.layout == "square":
         return lrsm.uniform_sites(total, seed=rng)
@@ -139,7 +139,7 @@ def _field(scenario: Scenario, seed: int, group: int, prior: Problem | None) -> 
     if scenario.warp != 1:
         sites = departures.warped(sites, scenario.warp)
     if scenario.anisotropy != 1:
-        angle = np.random.default_rng([seed, scenario.key, Stream.DIRECTION, group]).uniform(0, np.pi)
+        angle = np.random.default_rng([seed, scenario.key, RandomStream.DIRECTION, group]).uniform(0, np.pi)
         turned = sites @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
         sites = turned * scenario.anisotropy ** np.array([0.5, -0.5])
     most_exact = EXACT_UP_TO if scenario.rho else _EXACT_UP_TO_FOR_DRAWN_RHO
@@ -159,7 +159,7 @@ def _required_prior(prior: Problem | None) -> Problem:
 
 def simulate(scenario: Scenario, seed: int, index: int, sharing: int, prior: Problem | None) -> DataSet:
     """Data set number `index`. Runs of `sharing` data sets have the same sites."""
-    rng = np.random.default_rng([seed, scenario.key, Stream.DATA, index])
+    rng = np.random.default_rng([seed, scenario.key, RandomStream.DATA, index])
     geometry = (scenario, seed, index // sharing, prior)
     points = _sites(*geometry)
     n = len(points) - scenario.n_test

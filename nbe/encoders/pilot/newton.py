@@ -26,7 +26,7 @@ _TOLERATED_FALL = 0.5
 _SETTLED = 1.5
 
 
-class Mode(NamedTuple):
+class NewtonResult(NamedTuple):
     """`beyond` is the move still wanted, because a bound or the count of steps stopped the search."""
 
     point: Array
@@ -34,7 +34,7 @@ class Mode(NamedTuple):
     covariance: Array
 
 
-def newton_search(function: OnGrid, start: Array, bounds: Array) -> Mode:
+def newton_search(function: OnGrid, start: Array, bounds: Array) -> NewtonResult:
     """Maximise `function` within `bounds`, whose rows are the lower and the upper corner."""
     point = start
     move = np.zeros(2)
@@ -62,7 +62,7 @@ def newton_search(function: OnGrid, start: Array, bounds: Array) -> Mode:
         move *= min(1.0, trust_radius / np.abs(move / _LONGEST_MOVE).max())
         trust_radius = min(1.0, 2 * trust_radius)
         steps = np.clip(np.diag(precision) ** -0.5, _NARROWEST_STENCIL, _WIDEST_STENCIL)
-    return Mode(point, target - point, covariance)
+    return NewtonResult(point, target - point, covariance)
 
 
 def _gradient_and_precision(values: Array, steps: Array) -> tuple[Array, Array]:
