@@ -57,7 +57,8 @@ def train(
         censor: A quantile, such as 0.9, below which values count only as being below it.
         trend: Whether the estimator removes each site's trend, as the general one does.
         encoder: "kriging", "learned", "published", or your own torch module; see `Encoder`.
-        head: "density" for a joint posterior, or "quantiles" for each parameter's quantiles alone.
+        head: "density" for a joint posterior, or "quantiles" for each parameter's quantiles alone. The
+            default is the density, or the head of `start`.
         start: A trained estimator, or its checkpoint, to continue from. Its network's settings are kept.
         progress: Whether to show a progress bar.
         overrides: Any overrides of `train.py`, such as "logger=tensorboard" or "trainer=ddp". They take

@@ -48,7 +48,7 @@ class EstimatorModule(lightning.LightningModule):
         self._held_out: list[HeldOut] = []
 
     def start_from(self, weights: dict[str, Tensor]) -> None:
-        """Take a trained network's weights, its input scalings among them. Another kind of head starts anew."""
+        """Take a trained network's weights and input scalings. Another kind of head starts anew."""
         own = self.network.state_dict()
         own_head = {name: values for name, values in own.items() if name.startswith("head.")}
         if not own_head.keys() <= weights.keys():

@@ -231,6 +231,8 @@ def test_training_continues_from_an_estimator(run):
     fields = LEVEL.draw({"level": 24.0}, SITES, 5, seed=0)
     continued = nbe.train(LEVEL, start=run[1], **options).estimate(fields, SITES)
     assert continued.median("level") == pytest.approx(run[1].estimate(fields, SITES).median("level"), abs=0.1)
+    assert continued.draws
+    assert not nbe.train(LEVEL, start=run[1], head="quantiles", **options).estimate(fields, SITES).draws
     with pytest.raises(lrsm.InputError, match=r"is for \(level\)"):
         nbe.train(SHOCK, start=run[0] / "best.ckpt", **options)
 
