@@ -33,7 +33,7 @@ def coverage(*names):
     """At 100 sites and 30 years, with the layouts, trends, ties and gaps of training."""
     for name in names or NAMES[1:]:
         sizes = {"n_sites": N_SITES, "n_times": N_TIMES}
-        show_coverage(name, nbe.assess(nbe.load(name), nbe.process(name), 1500, seed=SEED, **sizes))
+        show_coverage(name, nbe.assess(nbe.load(name), nbe.process(name), 1000, seed=SEED, **sizes))
 
 
 def naming(size=1000):
