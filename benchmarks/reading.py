@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks.timing import show
 
 GRIDS = [(31, 39), (93, 130)]
-REPEATS = 3
+REPEATS = 2
 # In a process of its own, since a child's peak memory starts from its parent's.
 WRITE = """
 import sys, numpy as np, pandas as pd, netCDF4
@@ -32,7 +32,7 @@ for name, part in days.groupby(days.year * split).items():
         tmax = file.createVariable("tmax", "f4", tuple(axes), fill_value=np.float32("nan"), **storage)
         for start in range(0, len(part), 366):
             count = len(part[start : start + 366])
-            tmax[start : start + count] = rng.normal(20, 6, (count, rows, columns)).round(2)
+            tmax[start : start + count] = rng.normal(20, 6, (count, rows, columns))
 """
 XARRAY = """
 import sys, xarray as xr

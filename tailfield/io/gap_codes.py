@@ -19,7 +19,10 @@ _FEWEST_NINETY_NINES = 4
 
 @dataclass(eq=False)
 class Nines:
-    """Counts of values below fixed edges. They add up over pieces, so no verdict depends on the pieces."""
+    """How many values lie near each run of nines, such as 99.9 or -9999.
+
+    The counts are below fixed edges, so they add up over pieces, and no verdict depends on the pieces.
+    """
 
     total: int = 0
     below: NDArray[np.int64] = field(default_factory=lambda: np.zeros(_EDGES.shape, dtype=np.int64))
@@ -45,9 +48,11 @@ class Nines:
         # Single precision cannot tell the longest codes apart.
         counts[1:][(np.diff(_CODES) < 2 * _SLACK * np.abs(_CODES[1:])) & (counts[1:] == counts[:-1])] = 0
         rest = self.total - counts.sum()
-        gaps, lone = {}, []
+        gaps = {}
+        doubtful = []
         for index in np.flatnonzero(counts) if rest >= _FEWEST_OTHERS else ():
-            code, count = float(_CODES[index]), int(counts[index])
+            code = float(_CODES[index])
+            count = int(counts[index])
             shares = _CODES / code
             past_tenth, near, past_double = (
                 beyond[index, edge] - counts[shares >= share].sum()
@@ -62,8 +67,8 @@ class Nines:
             if unmistakable or (apart and count > 1 and not plausible):
                 gaps[code] = count
             elif apart:
-                lone.append(code)
-        return gaps, lone
+                doubtful.append(code)
+        return gaps, doubtful
 
 
 def value_range(values: NDArray[Any]) -> tuple[float, float]:
@@ -80,7 +85,7 @@ def is_code(values: NDArray[Any], codes: Any) -> NDArray[np.bool_]:
     return found
 
 
-def nines_notices(gaps: dict[float, int], lone: list[float], where: str) -> list[str]:
+def nines_notices(gaps: dict[float, int], doubtful: list[float], where: str) -> list[str]:
     notices: list[str] = [
         Notice(
             "gap_codes",
@@ -89,7 +94,7 @@ def nines_notices(gaps: dict[float, int], lone: list[float], where: str) -> list
         )
         for code, count in gaps.items()
     ]
-    for code in lone:
+    for code in doubtful:
         text = (
             f"{code:.10g} in {where} is far from the other values, but too rare to be sure of, and was kept; "
             f"if it marks a gap, pass `missing=[{code:.10g}]`."
@@ -104,6 +109,6 @@ def without_nines(values: NDArray[Any], where: str) -> tuple[NDArray[Any], list[
     >>> without_nines(np.array([31.0, 99.9, 28.5, 33.0, 30.1, 99.9, 29.0]), "tmax")[0]
     array([31. ,  nan, 28.5, 33. , 30.1,  nan, 29. ])
     """
-    gaps, lone = Nines.among(values).verdict()
+    gaps, doubtful = Nines.among(values).verdict()
     cleaned = np.where(is_code(values, gaps), np.nan, values) if gaps else values
-    return cleaned, nines_notices(gaps, lone, where)
+    return cleaned, nines_notices(gaps, doubtful, where)

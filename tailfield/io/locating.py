@@ -33,7 +33,8 @@ def locate(
     """
     sites, index = _pooled(parts, check_positions=table is None)
     if table is not None:
-        own, sites = sites, look_up(sites.ids, table, notes)
+        own = sites
+        sites = look_up(sites.ids, table, notes)
         sites = replace(
             sites,
             elevation=np.where(np.isnan(sites.elevation), own.elevation, sites.elevation),

@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from tailfield.maxima.stored import SeasonValues
 from tailfield.series.panels import VALUE, Floats
 from tailfield.series.series import Series
 
-_ROWS_AT_ONCE = 200_000
+_ROWS_AT_ONCE = 500_000
 
 
 @dataclass(eq=False)
@@ -40,38 +41,43 @@ class BlockMaxima:
         members = f", {len(self.table.members):,} members" * (len(self.table.members) > 1)
         return f"{counted(int(present.sum()), 'value')} at {sites}, {years[0]} to {years[-1]}{members}"
 
-    def frame(self, part: slice = slice(None)) -> pd.DataFrame:
-        """The rows of `part` of the sites, by site, season, year and member."""
-        series, table = self.series, self.table
-        sites = series.sites[part]
-        site, *block = np.nonzero(np.moveaxis(table.peaks["covered"][..., part], -1, 0))
-        season, year, member = block
-        cells = (*block, site)
-        found = table.peaks[..., part][cells]
-        codes, seconds = pd.factorize(found["stamp"] + found["offset"])
-        times = np.array(
-            [*spelled(seconds, series.calendar, clock=series.steps[0] < DAY), None], dtype=object
-        )
+    def frame(self) -> pd.DataFrame:
+        """The rows by site, season, year and member."""
+        rows = self._rows(slice(None))
+        labels = rows.select_dtypes("category")
+        return rows.assign(**{name: np.asarray(column) for name, column in labels.items()})
 
-        places = sites.frame()
-        if sites.east:
-            places["lon"] = written_longitude(places["lon"], True)
+    def _rows(self, part: slice) -> pd.DataFrame:
+        """Those of some of the sites, with text as categories, which are quick to write."""
+        series = self.series
+        table = self.table
+        sites = series.sites[part]
+        site, season, year, member = np.nonzero(np.moveaxis(table.peaks["covered"][..., part], -1, 0))
+        cells = season, year, member, site
+        found = table.peaks[..., part][cells]
+        when, seconds = pd.factorize(found["stamp"] + found["offset"])
+        times = [*spelled(seconds, series.calendar, clock=series.steps[0] < DAY), None]
+
+        x, y = sites.coordinates.T
         columns = {
-            "season": np.array(table.seasons, dtype=object)[season],
+            "site": _labels(sites.ids, site),
+            sites.axes[0]: (written_longitude(x, True) if sites.east else x)[site],
+            sites.axes[1]: y[site],
+            "elev_m": sites.elevation[site],
+            "season": _labels(table.seasons, season),
             "year": np.array(table.years)[year],
         }
         if len(table.members) > 1:
-            columns["member"] = np.array(table.members, dtype=object)[member]
+            columns["member"] = _labels(table.members, member)
         columns["value"] = self._as_stored(found["value"])
-        columns["time"] = times[np.where(np.isnan(found["value"]), -1, codes)]
+        columns["time"] = _labels(times, np.where(np.isnan(found["value"]), -1, when))
         columns |= {name: values[..., part][cells] for name, values in self.covariates.items()}
-        frame = pd.concat([places.take(site).reset_index(), pd.DataFrame(columns)], axis=1)
-        frame["units"] = series.units or ""
+        columns["units"] = _labels([series.units or ""], np.zeros_like(site))
         if self.minima:
-            frame[EXTREME] = MINIMUM
+            columns[EXTREME] = _labels([MINIMUM], np.zeros_like(site))
         if self._has_names:
-            frame["name"] = sites.names[site]
-        return frame
+            columns["name"] = _labels(sites.names, site)
+        return pd.DataFrame(columns, copy=False)
 
     @cached_property
     def _has_names(self) -> bool:
@@ -97,5 +103,9 @@ class BlockMaxima:
     def write(self, path: str | os.PathLike[str], *, overwrite: bool) -> None:
         """As `write_csv(self.frame(), path)`, without holding the millions of rows of a continent."""
         step = max(1, _ROWS_AT_ONCE // math.prod(self.table.peaks.shape[:-1]))
-        parts = (self.frame(slice(start, start + step)) for start in range(0, len(self.series.sites), step))
+        parts = (self._rows(slice(start, start + step)) for start in range(0, len(self.series.sites), step))
         write_csv(parts, path, overwrite=overwrite)
+
+
+def _labels(texts: Any, rows: np.ndarray) -> pd.Categorical:
+    return pd.Categorical(np.array(texts, dtype=object))[rows]

@@ -22,7 +22,8 @@ def covariate_columns(series: Series, table: PeakTable, warnings: list[str]) -> 
     columns = {}
     for key in series.request.covariates:
         treatment = series.treatments[key]
-        name, units = treatment.description.name, treatment.description.units
+        name = treatment.description.name
+        units = treatment.description.units
         values = np.full(table.peaks.shape, np.nan, dtype=treatment.description.dtype)
         for result in series.read(treatment, _lookups(series, table, key)):
             targets, found = result.summary

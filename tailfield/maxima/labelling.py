@@ -78,7 +78,8 @@ def _informative(found: SeasonValues, sites: Sites) -> tuple[SeasonValues, list[
     """Leave out, with a warning, the sites and years that say nothing about dependence."""
     low = np.fmin.reduce(found.values, axis=0, initial=np.nan)
     high = np.fmax.reduce(found.values, axis=0, initial=np.nan)
-    empty, varied = np.isnan(low), high > low
+    empty = np.isnan(low)
+    varied = high > low
     values = found.values if varied.all() else found.values[:, varied]
     filled = ~np.isnan(values).all(axis=1)
     warnings: list[str] = []

@@ -111,6 +111,15 @@ def read_seasons(
         minima: Whether the smallest values are the extreme ones. By default, they are if the source says so.
         **options: Further keywords for reading, as in `read_maxima`.
 
+    Args:
+        source: The file or object, or several, as for `read_maxima`.
+        value: The column or variable of the values, where there are several.
+        sites: A table of ids and coordinates.
+        season: One season to keep. For daily data it names the seasons to take, and may be "all".
+        xy_units: "km" or "m", the unit of planar coordinates.
+        minima: Whether the smallest values are the extreme ones; by default, if the source says so.
+        **options: The keywords of `tailfield.maxima.ReadingOptions`.
+
     >>> table = pd.DataFrame({"season": ["JJA", "DJF"], "2001": [31, 9], "2002": [33, 7], "x": 0, "y": 0})
     >>> [maxima.season for maxima in read_seasons(table)]
     ['DJF', 'JJA']
@@ -177,7 +186,8 @@ class Reading:
         self._season = None
         self._sites = self.series.sites
         self._by_season = taken.by_season()
-        self._variable, self._units = self.series.variable, self.series.units
+        self._variable = self.series.variable
+        self._units = self.series.units
         self._minima = bool(minima)
         self._notes = [*taken.notes, *self._notes]
         self._warnings += taken.warnings

@@ -20,7 +20,8 @@ def suspect_cells(values: NDArray[np.float64], km: NDArray[np.float64]) -> list[
     """
     medians, spread = _centre_and_spread(values)
     # Floods and storms are large by a factor, and a dry year is no fault.
-    amounts, wet = np.nanmin(values) >= 0 and np.median(spread - _WIDE * medians) > 0, medians > 0
+    amounts = np.nanmin(values) >= 0 and np.median(spread - _WIDE * medians) > 0
+    wet = medians > 0
     if amounts:
         values = np.log(np.maximum(values, np.where(wet, medians / 100, 1)))
         medians, spread = _centre_and_spread(values)
@@ -49,7 +50,9 @@ def suspect_cells(values: NDArray[np.float64], km: NDArray[np.float64]) -> list[
 
 
 def _centre_and_spread(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    median, parts = np.nanmedian if np.isnan(values).any() else np.median, []
+    """Each site's median, and its median absolute deviation scaled to a standard deviation."""
+    median = np.nanmedian if np.isnan(values).any() else np.median
+    parts = []
     for start in range(0, values.shape[1], _SITES_AT_ONCE):
         part = values[:, start : start + _SITES_AT_ONCE]
         centres = median(part, axis=0)

@@ -102,7 +102,8 @@ def _by_season(
 
 
 def _values(panel: Panel, request: Request, discarded: Counter[str]) -> np.ndarray:
-    variable, layout = panel.fields[VALUE], panel.layout
+    variable = panel.fields[VALUE]
+    layout = panel.layout
     if not len(panel.times.stamps):
         return np.empty((0, len(layout.sites)))
     whole = {dim: slice(0, size) for dim, size in zip(layout.window, layout.shape, strict=True)}
@@ -134,7 +135,8 @@ def _periods(
     time: TimeCoordinate, labels: list[str] | None, season: str | None, notes: list[str]
 ) -> pd.DataFrame:
     """The year, and perhaps the season, of each step. `labels` are the file's; `season` is the user's."""
-    times, calendar = time.times, time.calendar
+    times = time.times
+    calendar = time.calendar
     if len(times.stamps) and np.median(times.ends - times.starts) > 1.5 * _MEAN_MONTH:
         return _by_bounds(np.array([times.starts, times.ends]), calendar, labels, notes)
     months = month_index(times.dates, calendar)

@@ -125,7 +125,7 @@ def _rows(
         column = value_column(table, value)
         rows = _periods(table, sites, season, table.notes).assign(
             site=site_of_file(table) if sites is None else sites,
-            value=table.numbers(column, alone=False, qualified=True),
+            value=table.numbers(column, judge_nines=False, qualified=True),
             qualifier=qualifiers_of(table, column).mask(marked_historic(table), HISTORIC),
         )
         return rows, column, column

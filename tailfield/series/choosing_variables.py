@@ -67,7 +67,8 @@ def _samples(cubes: list[Cube]) -> Iterable[Cube]:
 
 def without_unneeded_members(cubes: list[Cube], request: Request, notes: list[str]) -> list[Cube]:
     """A zip may hold each kind of variable in a file of its own, which its user cannot leave out."""
-    wanted, needed = [str(request.value), *request.covariates], dict[str, bool]()
+    wanted = [str(request.value), *request.covariates]
+    needed = dict[str, bool]()
     for cube in cubes:
         if isinstance(cube, Member) and family_of(cube) not in needed:
             with opened(cube) as dataset:
@@ -119,7 +120,8 @@ def settle_rivals(cubes: list[Cube], request: Request, notes: list[str]) -> Requ
 
 
 def _product(family: str, files: list[Cube], request: Request) -> _Product | None:
-    times, ends = [], (min(files, key=name_of), max(files, key=name_of))
+    times = []
+    ends = (min(files, key=name_of), max(files, key=name_of))
     for file in ends[: len(files)]:
         with opened(file) as dataset:
             variables = frozenset(measurements(dataset))

@@ -57,7 +57,8 @@ def _on_workers(client: Any, function: Callable[[Any], Any], tasks: Iterable[Any
 
 class _Call:
     def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
-        self.function, self.task = function, task
+        self.function = function
+        self.task = task
 
     def __call__(self) -> Any:
         return self.function(self.task)

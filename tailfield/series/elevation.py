@@ -25,6 +25,9 @@ from tailfield.io.netcdf.variables import (
 from tailfield.io.roles import naming, role_of
 
 _SAME_PLACE = 1e-4
+# How far a cell reaches, in spacings: half of one along an axis, and to its corner on a curved grid.
+_REACH_ALONG_AXIS = 0.51
+_REACH_TO_CORNER = 0.75
 
 
 class Terrain:
@@ -47,7 +50,8 @@ class Terrain:
             roles = Roles(dataset, self.variable, columns)
             time_dim = next((name for name in roles.ranked("date") if name in dims), None)
             grid = Grid(roles, dims, time_dim)
-            self.axes, (self.x, self.y) = grid.axes, grid.coordinates()
+            self.axes = grid.axes
+            (self.x, self.y) = grid.coordinates()
             self.first = {dim: 0 for dim in dims if dim not in grid.space}
             for dim in self.first:
                 if dim != time_dim and dataset.sizes[dim] > 1:
@@ -80,14 +84,16 @@ class Terrain:
         geographic = self.axes == DEGREES
         if self.x.ndim == self.y.ndim == 1 and self.x.dims != self.y.dims:
             # Axis by axis, so that a fine grid is never spelled out.
-            across, near_x = _match(_embed(self.x.values, geographic), _embed(x, geographic), 0.51, 1)
-            along, near_y = _match(self.y.values[:, None], y[:, None], 0.51, 1)
+            across, near_x = _match(
+                _embed(self.x.values, geographic), _embed(x, geographic), _REACH_ALONG_AXIS, 1
+            )
+            along, near_y = _match(self.y.values[:, None], y[:, None], _REACH_ALONG_AXIS, 1)
             return {self.x.dims[0]: across, self.y.dims[0]: along}, near_x & near_y
         grid_x, grid_y = self.x.values.ravel(), self.y.set_dims(self.x.sizes).values.ravel()
         known = np.flatnonzero(~np.isnan(grid_x + grid_y))
         cells = np.column_stack([_embed(grid_x[known], geographic), grid_y[known]])
         # Stations, unlike cells, say nothing about the ground between them.
-        reach = 0.75 if self.x.ndim > 1 else 0
+        reach = _REACH_TO_CORNER if self.x.ndim > 1 else 0
         index, near = _match(cells, np.column_stack([_embed(x, geographic), y]), reach, 4)
         return dict(zip(self.x.dims, np.unravel_index(known[index], self.x.shape or 1), strict=False)), near
 

@@ -49,7 +49,8 @@ def _stations(text: str, wanted: set[str]) -> dict[str, _Months]:
     for number, line in enumerate(text.splitlines(), 1):
         if not (line := line.rstrip()):
             continue
-        element, days = line[17:21], line.ljust(_WIDTH)[21:]
+        element = line[17:21]
+        days = line.ljust(_WIDTH)[21:]
         whole = _WIDTH - 3 <= len(line) <= _WIDTH and DLY_START.match(line)
         if not whole or (element in wanted and not _DAYS.fullmatch(days)):
             raise InputError(
@@ -79,7 +80,8 @@ def _panel(name: str, station: str, lines: _Months, elements: dict[str, str], no
             continue
         by_month = lines.get(element, {})
         days = np.frombuffer("".join(by_month.values()).encode(), dtype=_DAY).reshape(-1, 31)
-        numbers, flagged = days["number"].astype(np.int64), days["quality"] != b" "
+        numbers = days["number"].astype(np.int64)
+        flagged = days["quality"] != b" "
         variable = GHCN_CSV.variable(element) or Variable(element)
         units = variable.unit
         steps = variable.per or 1

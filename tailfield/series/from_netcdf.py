@@ -57,7 +57,8 @@ def panel_of(
     known: dict[str, Layout],
 ) -> Panel:
     """`variables` maps keys to names, and starts with the subject of `roles`."""
-    dataset, subject = roles.dataset, roles.dataset.variables[roles.subject]
+    dataset = roles.dataset
+    subject = roles.dataset.variables[roles.subject]
     notes: list[str] = []
     time = time_coordinate(roles)
     layout = Grid(roles, subject.dims, time.dim).layout(request.box, known, notes)

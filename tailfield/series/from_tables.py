@@ -116,7 +116,7 @@ def _rows(
         )
     column = value_column(table, request.value, covariates.values())
     # Runs of nines among the values are judged over all the inputs together.
-    rows[VALUE] = table.numbers(column, alone=False)
+    rows[VALUE] = table.numbers(column, judge_nines=False)
     return rows.assign(**{key: table.numbers(name) for key, name in covariates.items()}), column, stamps
 
 
@@ -128,7 +128,7 @@ def _reported_rows(table: Table, column: str) -> pd.Series | None:
     if quantity_of(column) != "gust" or table.provider:
         return None
     winds = [name for name in table.measurements() if quantity_of(name) == "wind"]
-    if not winds or table.numbers(column, alone=False).notna().mean() > 0.5:
+    if not winds or table.numbers(column, judge_nines=False).notna().mean() > 0.5:
         return None
     return table.numbers(winds[0]).notna()
 

@@ -163,7 +163,8 @@ class OpenInputs:
     def fields(self, number: int, part: int) -> dict[str, Field]:
         if number not in self._open:
             self.close(keep=_INPUTS_OPEN - 1)
-            entry, stack = self.inputs[number], ExitStack()
+            entry = self.inputs[number]
+            stack = ExitStack()
             if entry.kept is None:
                 fields = [
                     panel.fields for panel in _open_panels(entry.item, self.request, self._layouts, stack)

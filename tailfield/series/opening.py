@@ -50,7 +50,16 @@ def open_series(
     progress: bool = False,
     **options: Unpack[SeriesOptions],
 ) -> Series:
-    """Index files, folders, DataFrames or xarray objects. The keywords are those of `block_maxima`."""
+    """Index files, folders, DataFrames or xarray objects, so that their values can be streamed.
+
+    The arguments are those of `block_maxima`.
+
+    >>> import pandas as pd
+    >>> days = pd.date_range("2001-01-01", periods=9)
+    >>> series = open_series(pd.DataFrame({"site": "A", "date": days, "rain_mm": 0.5}))
+    >>> series.variable, series.units, series.steps
+    ('rain_mm', 'mm', [86400])
+    """
     check_options(options, SeriesOptions)
     duration = checked_duration(options)
     day_start = checked_day_start(options)
@@ -155,9 +164,14 @@ def _with_members(index: Index, prepared: Prepared) -> list[Holding]:
         extents.append(
             Extent(label, holding.member, index.layouts[holding.layout].sites.ids, stamps.min(), stamps.max())
         )
+    members = member_labels(extents)
+    # A covariate from another product is no further member.
+    valued = {
+        member for holding, member in zip(index.holdings, members, strict=True) if VALUE in holding.chunks
+    }
     return [
-        holding._replace(member=member)
-        for holding, member in zip(index.holdings, member_labels(extents), strict=True)
+        holding._replace(member=member if member in valued and len(valued) > 1 else "")
+        for holding, member in zip(index.holdings, members, strict=True)
     ]
 
 
@@ -209,7 +223,8 @@ def _check_steps(series: Series) -> None:
 def _settle_totals(series: Series, options: SeriesOptions) -> None:
     """Decide whether the values are amounts, and whether those are stored as running totals."""
     treatment = series.treatments[VALUE]
-    name, units = series.variable, series.units
+    name = series.variable
+    units = series.units
     declared = treatment.description.summed
     asked = options.get("running_totals")
     amount = options.get("amount")

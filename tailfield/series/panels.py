@@ -79,7 +79,8 @@ class Field(NamedTuple):
         cuts = {self.time_dim: steps, **window}
         part = self.data.isel(cuts, missing_dims="ignore").compute(scheduler="synchronous")
         if "expver" in part.dims:
-            versions, part = part, part.isel(expver=0)
+            versions = part
+            part = part.isel(expver=0)
             for later in range(1, versions.sizes["expver"]):
                 part = part.fillna(versions.isel(expver=later))
         values = part.set_dims({dim: cut.stop - cut.start for dim, cut in cuts.items()}).values

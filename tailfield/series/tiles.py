@@ -19,7 +19,7 @@ from tailfield.series.index import FILES_IN_A_TASK, OpenInputs
 from tailfield.series.panels import Floats
 from tailfield.series.tracks import Track
 
-TILE_CELLS = 4_000_000
+TILE_CELLS = 2_500_000
 # A read of fewer cells takes longer to start than to finish.
 _SMALLEST_READ = 30_000
 
@@ -75,7 +75,8 @@ def tiles_of(placed: Placement, key: str, wanted: NDArray[np.bool_], reach: int 
 
     With a `reach`, each also has the rows of so many seconds before it, and one more.
     """
-    track, axis = placed.track, placed.axis
+    track = placed.track
+    axis = placed.axis
     longest = max(track.holdings, key=lambda holding: holding.chunks[key][0])
     blocks = _site_blocks(placed, longest.layout, longest.chunks[key])
     layouts = {holding.layout for holding in track.holdings}
@@ -117,7 +118,8 @@ def _own_indices(placed: Placement, layout: str, sites: Integers) -> Integers:
 def _site_blocks(placed: Placement, layout: str, chunk: tuple[int, ...]) -> list[Integers]:
     """The track's sites in blocks of whole chunks, each in the order of the storage."""
     own = np.sort(_own_indices(placed, layout, placed.track.sites))
-    sites, shape = placed.columns[layout][own], placed.layouts[layout].shape
+    sites = placed.columns[layout][own]
+    shape = placed.layouts[layout].shape
     if math.prod(shape) * chunk[0] <= TILE_CELLS or not shape:
         return [sites]
     block = list(chunk[1:])
@@ -175,7 +177,8 @@ def read_tile(
         inside = np.flatnonzero(read.rows >= 0)
         ascending = (np.diff(read.rows[inside]) > 0).all()
         for steps in [inside] if ascending else (inside[turn] for turn in distinct_rounds(read.rows[inside])):
-            rows, new = read.rows[steps], part[steps]
+            rows = read.rows[steps]
+            new = part[steps]
             if (giver[rows] >= 0).any():
                 earlier = values[rows]
                 if (differing := disagree(earlier, new, resolution).any(axis=1)).any():

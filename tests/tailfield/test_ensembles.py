@@ -149,3 +149,10 @@ def test_an_analysis_uses_every_member(tmp_path):
         tailfield.regional_risk(analysis, period=10, year=2005)
     with pytest.raises(InputError, match="over the limit of 100,000,000"):
         tailfield.event_set(analysis, 10_000_000_000)
+
+
+def test_a_covariate_from_another_model_is_no_member():
+    cube = daily_cube().isel(member=0, drop=True)
+    other = (2 * cube).rename(tasmax="twice").assign_attrs(source_id="B")
+    found = block_maxima([cube.assign_attrs(source_id="A"), other], value="tasmax", covariates=["twice"])
+    np.testing.assert_array_equal(found["twice"], 2 * found["value"])

@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from lrsm.support.files import atomic_path, check_writable
-
-if TYPE_CHECKING:
-    import pandas as pd
+from tailfield.io.files.float_text import as_rows, float32_bytes
 
 # Text that starts like a formula gains an apostrophe. So does such text that already has some,
 # which makes the change reversible.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_BYTES_AT_ONCE = 1_000_000
 
 
 def protect(cell: Any) -> Any:
@@ -29,37 +30,56 @@ def unprotect(text: str) -> str:
 
 
 def write_csv(
-    table: "pd.DataFrame | Iterable[pd.DataFrame]", path: str | os.PathLike[str], *, overwrite: bool = False
+    table: pd.DataFrame | Iterable[pd.DataFrame], path: str | os.PathLike[str], *, overwrite: bool = False
 ) -> None:
     """Write a table, or its successive parts, without the index, as UTF-8 CSV in which text stays text."""
-    import pandas as pd
-
     check_writable(path, overwrite=overwrite)
-    with (
-        atomic_path(path, overwrite=overwrite) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as file,
-    ):
+    with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         for index, frame in enumerate([table] if isinstance(table, pd.DataFrame) else table):
             if index == 0:
-                file.write(",".join(map(_field, frame.columns)) + "\n")
-            columns = [_fields(column) for _, column in frame.items()]
-            if len(columns) == 1:  # A blank line would be no row.
-                columns = [[field or '""' for field in columns[0]]]
-            file.write("\n".join([*map(",".join, zip(*columns, strict=True)), ""]))
+                file.write(f"{','.join(map(_field, frame.columns))}\n".encode())
+            if frame.size:
+                file.writelines(_lines([_spelled(column) for _, column in frame.items()]))
 
 
-def _fields(column: "pd.Series") -> list[str]:
-    """Each distinct cell is spelled once, which is several times as fast as pandas' own writer."""
-    codes, cells = column.factorize()
-    if column.dtype.kind in "iuf":
-        spellings = (
-            cells.to_numpy(column.dtype if isinstance(column.dtype, np.dtype) else None).astype(str).tolist()
-        )
-    elif column.dtype.kind in "mM":
-        spellings = cells.astype(str).tolist()
+class _Spelled(NamedTuple):
+    """A column as text. Spelling each distinct cell once is what makes millions of rows quick to write."""
+
+    codes: NDArray[Any]
+    spellings: NDArray[np.uint8]
+    """A row of UTF-8 for each code, padded with zero bytes."""
+
+
+def _spelled(column: pd.Series) -> _Spelled:
+    if column.dtype == np.float32:
+        return _Spelled(np.arange(len(column)), float32_bytes(column.to_numpy()))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, cells = column.cat.codes.to_numpy(), column.cat.categories
     else:
-        spellings = list(map(_field, cells.tolist()))
-    return np.array([*spellings, ""], dtype=object)[codes].tolist()
+        codes, cells = column.factorize()
+    if column.dtype.kind in "iuf":
+        texts = list(map(repr, (cells + 0).tolist()))
+    else:
+        texts = list(map(_field, (cells.astype(str) if column.dtype.kind in "mM" else cells).tolist()))
+    # The code of a gap is −1.
+    return _Spelled(codes, as_rows(np.array([*map(str.encode, texts), b""], "S")))
+
+
+def _lines(columns: list[_Spelled]) -> Iterator[bytes]:
+    if len(columns) == 1:  # A blank line would be no row, so an empty cell gets quotes.
+        codes, spellings = columns[0]
+        quotes = np.where(spellings.any(axis=1, keepdims=True), 0, [ord('"')] * 2).astype(np.uint8)
+        columns = [_Spelled(codes, np.hstack([spellings, quotes]))]
+    ends = np.cumsum([column.spellings.shape[1] + 1 for column in columns])
+    at_once = max(1, _BYTES_AT_ONCE // ends[-1])
+    for start in range(0, len(columns[0].codes), at_once):
+        rows = slice(start, start + at_once)
+        text = np.empty((len(columns[0].codes[rows]), ends[-1]), dtype=np.uint8)
+        for (codes, spellings), end in zip(columns, ends, strict=True):
+            text[:, end - 1 - spellings.shape[1] : end - 1] = spellings.take(codes[rows], axis=0)
+        text[:, ends - 1] = ord(",")
+        text[:, -1] = ord("\n")
+        yield text.tobytes().translate(None, b"\0")
 
 
 def _field(cell: Any) -> str:

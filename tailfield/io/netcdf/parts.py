@@ -123,7 +123,8 @@ def _with_valid_times(roles: Roles) -> Roles:
     ]
     if len(times) != 1 or len(steps) != 1 or times[0].ndim > 1 or steps[0].ndim > 1:
         return roles
-    (start,), (step,) = times, steps
+    (start,) = times
+    (step,) = steps
     is_start = standard_name(start) == "forecast_reference_time" or (
         step.ndim == 1 and step.dims != start.dims
     )

@@ -34,7 +34,9 @@ class Grid:
     """The variables that place and name the cells, without their time dimension."""
 
     def __init__(self, roles: Roles, dims: tuple[Any, ...], time_dim: str | None) -> None:
-        self.roles, self.dims, self.time_dim = roles, dims, time_dim
+        self.roles = roles
+        self.dims = dims
+        self.time_dim = time_dim
         self.axes = DEGREES
         self.x = self.y = xr.Variable((), np.nan)
         self.located = False
@@ -204,7 +206,8 @@ class Grid:
         return data.isel({dim: 0 for dim in data.dims if dim == self.time_dim or dim not in self.dims})
 
     def _fixed(self, name: str) -> xr.Variable:
-        data, first = self.roles.fitting[name], self._first_step(name).compute()
+        data = self.roles.fitting[name]
+        first = self._first_step(name).compute()
         moves = self.time_dim in data.dims and data.sizes[self.time_dim] > 1
         if moves and not first.equals(data.isel({self.time_dim: -1}).squeeze().set_dims(first.sizes)):
             raise InputError(f"{name!r} changes with time, but each site needs one position")

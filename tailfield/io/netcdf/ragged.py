@@ -44,11 +44,15 @@ def _loaded(dataset: xr.Dataset) -> xr.Dataset:
 def _ragged(dataset: xr.Dataset, link: xr.Variable, counted: str, indexed: str) -> list[xr.Dataset]:
     numbers = np.asarray(link.values, dtype=float)
     if counted in dataset.dims:
-        station, sample, counts = link.dims[0], counted, np.nan_to_num(numbers).astype(np.int64)
+        station = link.dims[0]
+        sample = counted
+        counts = np.nan_to_num(numbers).astype(np.int64)
         order = None
         fits = (counts >= 0).all() and counts.sum() <= dataset.sizes[sample]
     else:
-        station, sample, order = indexed, str(link.dims[0]), np.argsort(numbers, kind="stable")
+        station = indexed
+        sample = str(link.dims[0])
+        order = np.argsort(numbers, kind="stable")
         used = numbers[~np.isnan(numbers)].astype(np.int64)
         fits = ((used >= 0) & (used < dataset.sizes[station])).all()
         counts = np.bincount(used) if fits else used

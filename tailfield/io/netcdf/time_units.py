@@ -22,13 +22,16 @@ def decode_times(times: NDArray[Any], units: str, calendar: str) -> tuple[Intege
     """Seconds and calendar of a time axis: dates, ISO text, CF numbers, or years (placed at their start)."""
     if times.dtype.kind == "O" and len(times) and isinstance(times[0], cftime.datetime):
         calendar = times[0].calendar
-        times, units = cftime.date2num(times, _EPOCH, calendar), _EPOCH
+        times = cftime.date2num(times, _EPOCH, calendar)
+        units = _EPOCH
     elif times.dtype.kind not in "iuf":
         try:
             dates = times.astype("datetime64[s]")
         except (ValueError, TypeError):
             raise InputError("the times are not dates; write them as in 2020-07-31") from None
-        times, units, calendar = np.where(np.isnat(dates), np.nan, dates.astype(np.int64)), _EPOCH, GREGORIAN
+        times = np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+        units = _EPOCH
+        calendar = GREGORIAN
     numbers = np.asarray(times, dtype=float)
     if not (np.abs(numbers) < 1e20).all():
         raise InputError("some times are missing; remove those steps")

@@ -69,7 +69,8 @@ def _is_default(page: Any, sheet: str | None) -> bool:
 
 def _page_rows(page: Any) -> list[Row]:
     page.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
-    rows, width = [], 0
+    rows = []
+    width = 0
     for number, row in enumerate(page.iter_rows(), 1):
         # An empty cell that only has a format may lie thousands of columns away.
         filled = max((place for place, cell in enumerate(row, 1) if cell.value is not None), default=0)

@@ -35,7 +35,8 @@ def flag_columns(names: Collection[str]) -> list[str]:
     """
 
     def qualifies(name: str) -> bool:
-        words, affixed = words_of(name) or [""], _AFFIXED.fullmatch(name)
+        words = words_of(name) or [""]
+        affixed = _AFFIXED.fullmatch(name)
         return bool({words[0], words[-1]} & _FLAG_WORDS or (affixed and (affixed[1] or affixed[2]) in names))
 
     return list(filter(qualifies, names))
@@ -59,7 +60,8 @@ def apply_flags(
     qualified: bool = False,
 ) -> tuple[pd.Series, list[str]]:
     """`values`, named after their column, without those that the provider's flags reject; and notices."""
-    column, notices = str(values.name), list[str]()
+    column = str(values.name)
+    notices = list[str]()
     for flag in provider.flags:
         for name in () if qualified and flag.qualifier else flagging(flag, column, names):
             marks = text(name)

@@ -130,7 +130,8 @@ def frame_of(
         raise InputError("the file is empty")
     if start is None:
         start = 0 if rows[0][0] == 0 else find_header(rows, chosen)[0]
-    header, body = rows[start][1], rows[start + 1 :]
+    header = rows[start][1]
+    body = rows[start + 1 :]
     skipped = [number for number, _ in rows[:start]]
     while body and len(_filled(header)) > 2 and _is_remark(body[-1][1]):
         skipped.append(body.pop()[0])
@@ -182,7 +183,8 @@ def _is_remark(cells: Sequence[Any]) -> bool:
 def _squared(body: list[Row], names: list[str], notes: list[str]) -> list[Sequence[Any]]:
     width = len(names)
     named_width = max(index + 1 for index, name in enumerate(names) if name)
-    squared, short = [], []
+    squared = []
+    short = []
     for number, cells in body:
         if len(cells) != width:
             if not is_blank(cells[width:]):

@@ -152,7 +152,8 @@ def _of_rows(rows: list[Row], separator: str | None, chosen: set[str], notes: li
             notes.append(Notice("rows_skipped", f"Skipped as a title: all above row {first}."))
     if units := units_row(cells.frame):
         notes.append(Notice("units_row", f"Row {cells.frame.index[0]} was read as the columns' units."))
-        cells.frame, cells.units = cells.frame[1:], units
+        cells.frame = cells.frame[1:]
+        cells.units = units
     return cells
 
 
@@ -174,7 +175,9 @@ def _add_positions(
     cells: Cells, source: File | pd.DataFrame, roles: dict[str, str], notes: list[str]
 ) -> None:
     """From a column of points, the lines above the header, or the provider's list of stations."""
-    provider, key, width = cells.provider, roles.get("site"), cells.frame.shape[1]
+    provider = cells.provider
+    key = roles.get("site")
+    width = cells.frame.shape[1]
     if points := points_in(cells.frame):
         notes.append(Notice("position_source", f"Positions come from column {points[0]!r}."))
         cells.frame = cells.frame.join(points[1])
@@ -182,7 +185,9 @@ def _add_positions(
     if provider is None:
         return
     if key is None and provider.station and (station := re.search(provider.station, cells.preamble)):
-        cells.frame, key, width = cells.frame.assign(site=station[1]), "site", width + 1
+        cells.frame = cells.frame.assign(site=station[1])
+        key = "site"
+        width = width + 1
     if provider.position_key:
         key = next(iter(named(provider.position_key, cells.frame)), None)
     if provider.position and len(places := entries(provider.position, cells.preamble)):

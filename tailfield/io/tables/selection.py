@@ -17,7 +17,8 @@ from tailfield.io.tables.table import Table
 
 def is_label(label: str, wanted: Any) -> bool:
     """Whether a user who typed `wanted` means `label`. Case does not matter, and 60 is 60.0."""
-    number, other = parse_number(label, "point"), parse_number(as_text(wanted), "point")
+    number = parse_number(label, "point")
+    other = parse_number(as_text(wanted), "point")
     if number is not None and other is not None:
         return bool(np.isclose(number, other, rtol=1e-6, atol=0))
     return label.casefold() == as_text(wanted).casefold()

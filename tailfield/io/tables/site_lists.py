@@ -15,7 +15,8 @@ from tailfield.io.tables.tidying import axes_of, counts_east, places
 
 def sites_of(table: Table, *, with_positions: bool = True) -> Sites:
     """Each site of a table once. A site may lack a position, but may not have two."""
-    rows, axes = places(table), axes_of(table)
+    rows = places(table)
+    axes = axes_of(table)
     ids = pd.Index(rows["site"].unique())
     sites = Sites.unplaced(ids)
     if axes and with_positions:

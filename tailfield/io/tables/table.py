@@ -17,15 +17,15 @@ from lrsm.support.notices import Notice
 from tailfield.data.phrases import counted, listed
 from tailfield.data.units import split_unit
 from tailfield.io.files.archives import Member, unzipped
-from tailfield.io.files.safe_csv import unprotect
 from tailfield.io.gap_codes import is_code, without_nines
-from tailfield.io.roles import is_row_names, matching, role_of
+from tailfield.io.roles import is_row_names, role_of
 from tailfield.io.tables import dates, flags, numbers
 from tailfield.io.tables.angles import parse_angle
 from tailfield.io.tables.header import as_text
 from tailfield.io.tables.loading import load_cells
 from tailfield.io.tables.providers.declaration import Provider, Variable
 from tailfield.io.tables.qualifiers import split_bound
+from tailfield.io.tables.text_table import TextTable
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -34,7 +34,16 @@ _PRECIPITATION = re.compile(r"prcp|precip|rain|snow|pcpn|ppt", re.IGNORECASE)
 
 
 class TableOptions(TypedDict, total=False):
-    """What settles an ambiguous file. Every call that reads a table takes these keywords."""
+    """What settles an ambiguous file. Every call that reads a table takes these keywords.
+
+    Attributes:
+        columns: The column or variable for each role whose name is unusual, as in `{"lon": "Länge"}`.
+        missing: Further words or numbers that mark a gap.
+        sheet: The sheet of a workbook that has several.
+        encoding: The encoding of a text file, such as "cp1250".
+        decimal: "point" or "comma", where the file leaves the decimal mark open.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2020.
+    """
 
     columns: Mapping[str, str]
     missing: Sequence[str | float]
@@ -45,60 +54,24 @@ class TableOptions(TypedDict, total=False):
 
 
 @dataclass(eq=False)
-class Table:
-    """Unparsed `cells`, indexed by row number in the file. `notes` grows as columns are parsed.
+class Table(TextTable):
+    """A table whose columns are parsed, on request, as numbers or dates.
 
     Every parser works on a column's distinct cells, which keeps long tables fast.
     """
 
-    name: str
-    cells: pd.DataFrame
-    roles: dict[str, str]
     separator: str | None
     options: TableOptions
-    notes: list[str]
     provider: Provider | None = None
     units: dict[str, str] = field(default_factory=dict)
     in_tenths: bool = False
     """Whether another file of the same download has shown that its whole numbers are tenths."""
     _clock_cache: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
-    _distinct_cache: dict[str, tuple[np.ndarray, list[Any]]] = field(default_factory=dict, repr=False)
-
-    def error(self, message: str, row: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")
-
-    def note(self, message: str) -> None:
-        if message not in self.notes:
-            self.notes.append(message)
-
-    def require(self, present: pd.Series, what: str) -> None:
-        if not present.all():
-            raise self.error(f"it has no {what}; fill that in, or remove the row", present.idxmin())
-
-    def labels(self, role: str) -> pd.Series:
-        """The text of the column with this role, which no row may lack."""
-        labels = self.text(self.roles[role])
-        self.require(labels != "", role)
-        return labels
-
-    def attributed_notes(self) -> list[Notice]:
-        """The notes with this table's name, for when several tables are read."""
-        return [Notice.of(note).prefixed(f"In {self.name}: ") for note in self.notes]
 
     def rows(self, kept: np.ndarray) -> "Table":
         return replace(
             self, cells=self.cells[kept], notes=list(self.notes), _distinct_cache={}, _clock_cache={}
         )
-
-    def column(self, wanted: str, option: str) -> str:
-        """The column that a user means by `wanted`, given to `option`, as messages spell that."""
-        found = matching(wanted, self.cells.columns)
-        if len(found) != 1:
-            raise self.error(f"{option} {wanted!r} matches no single column among {self.listing()}")
-        return found[0]
-
-    def listing(self) -> str:
-        return listed(map(repr, self.cells.columns), 15)
 
     def measurements(self) -> list[str]:
         """The columns that have no role, and hold numbers in at least half of their distinct entries."""
@@ -123,19 +96,12 @@ class Table:
         )
         return 0 < len(present) <= 2 * count
 
-    def text(self, column: str) -> pd.Series:
-        """Text as typed, without surrounding space. `NA` is text too; an empty cell is ''."""
-        codes, cells = self._distinct(column)
-        return self._spread(
-            column, np.array([unprotect(as_text(cell)) for cell in cells], dtype=object), codes
-        )
-
     def numbers(
-        self, column: str, *, sentinels: bool = True, alone: bool = True, qualified: bool = False
+        self, column: str, *, sentinels: bool = True, judge_nines: bool = True, qualified: bool = False
     ) -> pd.Series:
         """Floats in the column's unit, NaN where missing or rejected by a provider's flag.
 
-        Turn `sentinels` off where -99.9 is a real value, as in a longitude; and `alone` off where the
+        Turn `sentinels` off where -99.9 is a real value, as in a longitude; and `judge_nines` off where the
         column is one of many that hold one variable, whose runs of nines are judged together. With
         `qualified`, bounds and historic floods are read too, and `qualifiers_of` tells which they are.
         """
@@ -161,17 +127,13 @@ class Table:
         return (
             spread
             if column in self.roles.values() or not sentinels
-            else self._screened(spread, alone, qualified)
+            else self._screened(spread, judge_nines, qualified)
         )
-
-    def each_cell(self, column: str, function: Callable[[Any], Any]) -> pd.Series:
-        """`function` of each row's trimmed cell."""
-        codes, cells = self._distinct(column)
-        return self._spread(column, np.array([function(cell) for cell in cells]), codes)
 
     def _stored_numbers(self, column: str, qualified: bool = False) -> np.ndarray:
         """The number in each distinct cell."""
-        decimal, trace = self._decimal(column), self._special_words(column)[1]
+        decimal = self._decimal(column)
+        trace = self._special_words(column)[1]
         axis = next((axis for axis in ("lon", "lat") if self.roles.get(axis) == column), None)
 
         def parse(cell: Any) -> float | None:
@@ -192,9 +154,11 @@ class Table:
         what = self.provider.zeros_are if self.provider else "Traces"
         self.note(Notice("traces", f"{what} in column {column!r} were read as 0."))
 
-    def _screened(self, values: pd.Series, alone: bool, qualified: bool) -> pd.Series:
+    def _screened(self, values: pd.Series, judge_nines: bool, qualified: bool) -> pd.Series:
         """Measurements without what flags reject, or what is plainly a code."""
-        column, names, notices = str(values.name), self.cells.columns, list[str]()
+        column = str(values.name)
+        names = self.cells.columns
+        notices = list[str]()
         if self.provider:
             values, notices = flags.apply_flags(values, self.provider, names, self.text, qualified)
         unknown = [
@@ -202,9 +166,10 @@ class Table:
         ]
         if unknown and (unheeded := flags.concerning(unknown, column, names)):
             notices.append(flags.not_applied(unheeded))
-        if alone:
+        if judge_nines:
             cleaned, nines = without_nines(values.to_numpy(), f"column {column!r}")
-            values, notices = pd.Series(cleaned, values.index, name=column), notices + nines
+            values = pd.Series(cleaned, values.index, name=column)
+            notices = notices + nines
         for notice in notices:
             self.note(notice)
         return values
@@ -283,22 +248,9 @@ class Table:
     def _unknown_flags(self) -> list[str]:
         return [name for name in flags.flag_columns(self.cells.columns) if name not in self._declared]
 
-    def _distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
-        """Each row's index into the column's distinct cells, and those cells, trimmed; '' if absent."""
-        if column not in self._distinct_cache:
-            codes, distinct = pd.factorize(self.cells[column], use_na_sentinel=False)
-            cells = [
-                as_text(cell) if isinstance(cell, str) or pd.isna(cell) else cell
-                for cell in distinct.tolist()
-            ]
-            self._distinct_cache[column] = codes, cells
-        return self._distinct_cache[column]
-
-    def _spread(self, column: str, distinct: np.ndarray, codes: np.ndarray) -> pd.Series:
-        return pd.Series(distinct[codes], index=self.cells.index, name=column)
-
     def _parse(self, column: str, parse: Callable[[Any], Any], expected: str) -> list[Any]:
-        parsed, is_gap = [], self._gap_test(column)
+        parsed = []
+        is_gap = self._gap_test(column)
         for cell in self._distinct(column)[1]:
             missing = is_gap(cell)
             parsed.append(None if missing else parse(cell))
@@ -306,13 +258,9 @@ class Table:
                 raise self._cell_error(column, cell, f"is not {expected}")
         return parsed
 
-    def _cell_error(self, column: str, cell: Any, problem: str) -> InputError:
-        codes, cells = self._distinct(column)
-        row = self.cells.index[np.argmax(codes == cells.index(cell))]
-        return self.error(f"{str(cell)[:60]!r} in column {column!r} {problem}", row)
-
     def _gap_test(self, column: str) -> Callable[[Any], bool]:
-        words, own = self._missing_words, self._special_words(column)[0]
+        words = self._missing_words
+        own = self._special_words(column)[0]
         return lambda cell: (
             isinstance(cell, str) and bool(cell.casefold() in words or (own and own.fullmatch(cell)))
         )
@@ -324,7 +272,8 @@ class Table:
             (r"M|S|[\d.]+A|TA", "[Tt](?:[Rr](?:ace)?)?") if _PRECIPITATION.search(column) else (None, None)
         )
         if self.provider:
-            gap, trace = self.provider.gap_words or gap, self.provider.trace_words or trace
+            gap = self.provider.gap_words or gap
+            trace = self.provider.trace_words or trace
         return re.compile(gap) if gap else None, re.compile(trace) if trace else None
 
     def _decimal(self, column: str) -> str:
@@ -368,13 +317,15 @@ def read_table(source: Source | Member, **options: Unpack[TableOptions]) -> Tabl
     name = "the DataFrame" if isinstance(file, pd.DataFrame) else str(file)
     notes: list[str] = []
     try:
-        sheet, encoding, chosen = options.get("sheet"), options.get("encoding"), options.get("columns", {})
+        sheet = options.get("sheet")
+        encoding = options.get("encoding")
+        chosen = options.get("columns", {})
         cells = load_cells(file, sheet=sheet, encoding=encoding, columns=chosen, notes=notes)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     except MemoryError:
         raise InputError(f"{name}: it does not fit in memory; split it, or save it as NetCDF") from None
-    return Table(name, cells.frame, cells.roles, cells.separator, options, notes, cells.provider, cells.units)
+    return Table(name, cells.frame, cells.roles, notes, cells.separator, options, cells.provider, cells.units)
 
 
 def table_options(options: Mapping[str, Any]) -> TableOptions:

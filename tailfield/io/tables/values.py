@@ -79,7 +79,7 @@ def stacked(
 ) -> pd.DataFrame:
     """One record for each cell of the columns in `meanings`, whose `key` is that column's meaning."""
     earlier = len(table.notes)
-    values = pd.concat([table.numbers(name, alone=False, qualified=qualified) for name in meanings])
+    values = pd.concat([table.numbers(name, judge_nines=False, qualified=qualified) for name in meanings])
     # A note for each of hundreds of columns would bury the others.
     if len(coded := table.notes[earlier:]) > 3:
         table.notes[earlier:] = [

@@ -82,7 +82,8 @@ def own_rows(rows: list[Row], match: Match) -> list[Row]:
             *((number, _padded(cells, provider)) for number, cells in rows[match.start :]),
         ]
     number, cells = rows[match.start]
-    first, header = as_text(cells[0]), _plain_names(cells, provider)
+    first = as_text(cells[0])
+    header = _plain_names(cells, provider)
     kept: list[Row] = [(number, header)]
     for row in rows[match.start + 1 :]:
         start = as_text(row[1][0])

@@ -15,7 +15,9 @@ _COLUMNS = ["site", "lat", "lon", "elev_m", "name", "utc_offset"]
 
 def entries(pattern: str, text: str) -> pd.DataFrame:
     """The groups of `pattern` as text, by line number. Of several entries for a site, the last counts."""
-    rows, line, counted_to = {}, 1, 0
+    rows = {}
+    line = 1
+    counted_to = 0
     for match in re.finditer(pattern, text):
         line += text.count("\n", counted_to, match.start())
         counted_to = match.start()
