@@ -73,6 +73,8 @@ nav:
   - Analysing data:
       - The analysis: analysis.md
       - Inputs: inputs.md
+      - Daily and hourly data: series.md
+      - Ensembles: ensembles.md
       - Providers: providers.md
       - Reports and figures: report.md
       - Regional risk: risk.md
