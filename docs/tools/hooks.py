@@ -129,6 +129,8 @@ def on_page_content(content: str, **_: object) -> str:
     """Replace LaTeX by MathML, which browsers draw without a script."""
 
     def typeset(equation: re.Match[str]) -> str:
-        return convert(html.unescape(equation[2]), display="block" if equation[1] == "div" else "inline")
+        mathml = convert(html.unescape(equation[2]), display="block" if equation[1] == "div" else "inline")
+        # Browsers put no space around a function's name.
+        return mathml.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
 
     return EQUATION.sub(typeset, content)
