@@ -19,7 +19,8 @@ def calls_of(name, value):
     if not inspect.isclass(value):
         yield name, value, [value.__doc__]
         return
-    if not getattr(value, "_is_protocol", False):
+    is_result = value.__module__.startswith("tailfield.")  # Users receive these, and never construct them.
+    if not is_result and not getattr(value, "_is_protocol", False):
         yield name, value, [value.__new__.__doc__, *(base.__doc__ for base in value.__mro__)]
     for member in vars(value):
         method = getattr(value, member, None)
@@ -27,7 +28,9 @@ def calls_of(name, value):
             yield f"{name}.{member}", method, [inspect.getdoc(method)]
 
 
-@pytest.mark.parametrize("package", ["lrsm", "lrsm.margin", "nbe", "likelihood", "likelihood.gev"])
+@pytest.mark.parametrize(
+    "package", ["lrsm", "lrsm.margin", "nbe", "likelihood", "likelihood.gev", "tailfield"]
+)
 def test_every_argument_is_documented(package):
     module = import_module(package)
     values = {name: getattr(module, name) for name in module.__all__ if name != "InputError"}

@@ -23,10 +23,18 @@ from tailfield.risk.observed import Observed
 class RegionalRisk(YearlyChance):
     """The yearly `probability` that at least a `share` of the region passes the `level`; see `regional_risk`.
 
-    `probability`, `return_period` and `within_horizon` each have a `lower`, `median` and `upper`.
-    `independent` and `dependent` are the chances at the two ends of dependence, for the fitted margins.
-    `simulation_error` is the median's relative standard error. `curve` has a row for each of many shares,
-    and `by_site` one for each point. `observed` and `change` hold the answers for `year=` and `compare=`.
+    Attributes:
+        probability: The yearly chance, with its `lower`, `median` and `upper`.
+        within_horizon: The chance of at least one such year in the next `horizon` years.
+        independent: The chance if the sites were independent, with the fitted margins.
+        dependent: The chance if they were completely dependent.
+        simulation_error: The relative standard error of the median.
+        curve: The chance for each of many shares.
+        by_site: A row for each point of the region.
+        observed: For `year=`, the `share` that passed, of the `n_sites` with a value; one site's `value`;
+            and whether that year was `in_fit`.
+        change: For `compare=`, the other climate's `probability`, the `ratio` of the two chances, and the
+            change in `intensity`, which is how far an equally rare value has moved.
 
     >>> import tailfield
     >>> from tailfield.example.small import small_analysis
