@@ -69,6 +69,7 @@ nav:
   - Tutorial: tutorial.md
   - Notebooks:
       - An analysis: notebooks/analysis.md
+      - Same-day risk: notebooks/same-day.md
       - Your own model: notebooks/own-model.md
   - Analysing data:
       - The analysis: analysis.md

@@ -3,18 +3,19 @@
 import re
 import runpy
 import shlex
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import nbe
 from tailfield.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "checkpoints/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "checkpoints/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SELF_CONTAINED = [
-    "README.md",
     "docs/model.md",
     "docs/general.md",
     "docs/joint.md",
@@ -35,6 +36,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert examples(page)
     exec("\n".join(examples(page)), {"__name__": "__main__"})
+
+
+def test_the_readme_trains_an_estimator(monkeypatch, capsys):
+    small = {"n_sites": 20, "n_times": 10, "simulations": 200, "overrides": ["trainer.max_epochs=1"]}
+    monkeypatch.setattr(nbe, "train", partial(nbe.train, **small, progress=False))
+    exec("\n".join(examples("README.md")), {"__name__": "__main__"})
+    assert re.search(r"^alpha .*\nrho ", capsys.readouterr().out, flags=re.MULTILINE)
 
 
 def test_the_architecture_names_only_files_that_exist():

@@ -35,7 +35,8 @@ OTHER_CALLS = {
         "plots.maps.add_geography",
         "plots.diagnostics.against_level",
         "plots.diagnostics.against_distance",
-    ]
+    ],
+    "likelihood": ["gev.is_positive_skewed"],
 }
 RELATIVE_LINK = re.compile(r'(?:(?<=\]\()|(?<=<img src="))(?!https?:|#)[^)#"\s]+(?=[)#"])')
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', flags=re.DOTALL)
