@@ -19,7 +19,7 @@ from tailfield.data.maxima import Maxima
 from tailfield.data.projection import Projection
 from tailfield.model.fit_season import fit_season
 from tailfield.model.settings import checked_settings
-from tailfield.risk.posterior import Posterior
+from tailfield.risk.posterior_draws import PosteriorDraws
 from tailfield.risk.region import choose_region
 from tailfield.risk.regional import SHARE, Question, answer
 from tailfield.risk.scene import Level, Scene
@@ -34,7 +34,7 @@ def true_chance(sites, alpha, kernel, chances, draws=4):
         method="true", levels=levels, quantiles={"alpha": np.full(3, alpha)}, settings=settings, **sizes
     )
     arrays = np.tile(chances, (draws, 1)), np.full(SITES, 1 / SITES), np.full((draws, 1), SHARE)
-    return share_chances(Posterior(fit, sites, draws, 0), *arrays).chances.mean()
+    return share_chances(PosteriorDraws(fit, sites, draws, 0), *arrays).chances.mean()
 
 
 def one_data_set(tail, dependence, seed, settings, draws):

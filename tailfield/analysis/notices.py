@@ -76,7 +76,8 @@ def _without(notices: Iterable[str], *codes: str) -> list[Notice]:
 
 def _data_warnings(model: SeasonFit) -> list[Notice]:
     """The reader's warnings. It says that it kept suspect values, which the GEV fit may then leave out."""
-    maxima, excluded = model.maxima, model.gev.excluded
+    maxima = model.maxima
+    excluded = model.gev.excluded
     if not excluded.any() and not model.gev.positive:
         return _without(maxima.warnings)
     faults = [(t, j) for t, j in np.argwhere(excluded & ~np.isnan(model.values).all(axis=0)).tolist()]
@@ -93,7 +94,8 @@ def _data_warnings(model: SeasonFit) -> list[Notice]:
     notices = []
     for code, (cells, text) in about_cells.items():
         if cells:
-            sites, years = [maxima.sites[j] for _, j in cells], [maxima.years[t] for t, _ in cells]
+            sites = [maxima.sites[j] for _, j in cells]
+            years = [maxima.years[t] for t, _ in cells]
             cases = (
                 f"site {maxima.sites[j]} in {maxima.years[t]} ({maxima.values[t, j]:g})" for t, j in cells
             )
@@ -103,7 +105,8 @@ def _data_warnings(model: SeasonFit) -> list[Notice]:
 
 def _misfits(result: SeasonResult) -> list[Notice]:
     """Where the checks speak against the model."""
-    found, units = {}, f" {result.model.maxima.units or 'units'}"
+    found = {}
+    units = f" {result.model.maxima.units or 'units'}"
     if result.model.trend is None and (trend := result.trend) and trend.p_value < _TREND_LEVEL:
         found["trend_ignored"] = (
             f"Averaged over the sites, the values {'rose' if trend.slope > 0 else 'fell'} by about "

@@ -67,7 +67,8 @@ def _further_estimates(model: SeasonFit) -> dict[str, Estimates]:
 
 
 def _sites(result: SeasonResult) -> pd.DataFrame:
-    model, maxima = result.model, result.model.maxima
+    model = result.model
+    maxima = result.model.maxima
     table = site_table(model, RETURN_PERIODS, _further_estimates(model)).assign(
         elev_m=np.nan if maxima.elevation is None else maxima.elevation,
         held_out=result.held,

@@ -97,7 +97,8 @@ def tail_dependence(
     u = np.ascontiguousarray(rank_transform(fields[:, chosen], seed=rng).T)
     bins, distances = _binned_pairs(points[chosen], bin_edges, rng)
 
-    order, n_times = np.argsort(-u, axis=1), len(fields)
+    order = np.argsort(-u, axis=1)
+    n_times = len(fields)
     copies = np.vstack([np.ones(n_times), rng.multinomial(n_times, np.full(n_times, 1 / n_times), draws)])
     chi = np.empty((draws + 1, len(bins), len(heights)))
     for draw, counts in enumerate(copies):
@@ -131,7 +132,8 @@ def _eta(chi: Array, levels: Array) -> Array:
 def _checked_levels(levels: Any, years: Indices) -> Array:
     if levels is None:
         return _LEVELS[(1 - _LEVELS) * np.median(years) > 2 - 1e-9]
-    heights, highest = np.unique(as_array(levels, "levels")), 1 - 1 / years.max()
+    heights = np.unique(as_array(levels, "levels"))
+    highest = 1 - 1 / years.max()
     if len(heights) == 0 or not ((heights > 0) & (heights < highest + 1e-9)).all():
         raise InputError(
             f"levels must be above 0 and at most {highest:.4g}, the highest that {years.max()} years reach"
@@ -145,7 +147,8 @@ def _sample(items: Indices, most: int, rng: np.random.Generator) -> Indices:
 
 def _binned_pairs(sites: Array, bin_edges: Any, rng: np.random.Generator) -> tuple[list[Indices], Array]:
     """The (pairs, 2) site numbers and the mean distance of each bin that is not empty."""
-    distances, pairs = pdist(sites), np.column_stack(np.triu_indices(len(sites), 1))
+    distances = pdist(sites)
+    pairs = np.column_stack(np.triu_indices(len(sites), 1))
     if bin_edges is None:
         # The first bin holds about the nearest neighbours, and bins widen as the curves flatten.
         shares = np.linspace(len(sites) ** (-1 / 3), 1, _BINS) ** 3

@@ -103,7 +103,8 @@ def _thinned(fields: Array, sites: Array, candidates: Indices) -> Indices:
 def _test(values: Array, sites: Array, draws: int, rng: np.random.Generator) -> tuple[float, float]:
     """The statistic and its p-value."""
     values = values[~np.isnan(values).all(axis=1)]
-    missing, years = np.isnan(values), years_observed(values)
+    missing = np.isnan(values)
+    years = years_observed(values)
     ranks = rankdata(values, axis=0, nan_policy="omit")
     scores = np.where(missing, -np.inf, -np.log(-np.log(ranks / (years + 1))))
     semivariogram = _fitted_semivariogram((ranks - 0.5) / years, sites)

@@ -22,8 +22,11 @@ def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, 
     of all the draws (3).
     """
     seen = ~np.isnan(truth)
-    ensemble, observed = draws[:, seen].T, truth[seen]
-    median, mean, sd = np.nanmedian(training), np.nanmean(training), np.nanstd(training)
+    ensemble = draws[:, seen].T
+    observed = truth[seen]
+    median = np.nanmedian(training)
+    mean = np.nanmean(training)
+    sd = np.nanstd(training)
     high = np.quantile(ensemble, 0.8)
     # Weighting by w is the plain CRPS after a transform whose derivative is w.
     transforms = {

@@ -37,7 +37,9 @@ def validate(model: SeasonFit, held: NDArray[np.bool_], settings: Settings, stag
     `model`, the fit to all sites, serves only to describe the truth: it blanks gross faults, and gives
     each held-out site's own margin, so that the uniform scores judge the dependence model alone.
     """
-    maxima, truth, uniform_truth = model.maxima, model.values[:, held], model.uniform[:, held]
+    maxima = model.maxima
+    truth = model.values[:, held]
+    uniform_truth = model.uniform[:, held]
     if truth.size > _MOST_CELLS:
         raise InputError(f"it takes up to {_MOST_CELLS:,} sites × years; pass a smaller `holdout=`")
     if held.all() or np.isnan(truth).all():

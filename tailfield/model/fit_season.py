@@ -65,7 +65,8 @@ def fit_with_records(
 
     # The intervals need only the headline, so the other methods can run beside them.
     add_fits(stages, until_one=True)
-    headline, climate = model.fit() if model.fits else None, settings.climate or model.climate_of()
+    headline = model.fit() if model.fits else None
+    climate = settings.climate or model.climate_of()
     for method in settings.methods if len(maxima.sites) > 1 else ():
         if method.name == "joint":  # It comes last: the likelihoods need two-stage margins.
             add_fits(stages)

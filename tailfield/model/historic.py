@@ -80,7 +80,8 @@ def _without_scattered(maxima: Maxima) -> Maxima:
     """Moves the floods that their years give away into `historic_floods`."""
     if maxima.minima or maxima.members or is_temperature(maxima.variable, maxima.units):
         return maxima
-    values, floods = maxima.values.copy(), list(maxima.historic_floods)
+    values = maxima.values.copy()
+    floods = list(maxima.historic_floods)
     for column in np.flatnonzero(np.isnan(values).any(axis=0) | (np.diff(maxima.years) > 1).any()):
         rows = np.flatnonzero(~np.isnan(values[:, column]))
         for row in rows[: scattered_floods(maxima.years[rows], values[rows, column])]:

@@ -188,7 +188,8 @@ def _stored(model: SeasonFit) -> dict[str, Any]:
 
 
 def _restored(stored: dict[str, Any]) -> SeasonFit:
-    data, gev = stored["maxima"], GevFit.restored(stored["gev"])
+    data = stored["maxima"]
+    gev = GevFit.restored(stored["gev"])
     data |= {name: tuple(data[name]) for name in ("sites", "notes", "warnings")}
     data |= {name: tuple(data[name]) for name in ("members", "names") if data.get(name)}
     data["historic_floods"] = tuple(HistoricFlood(*flood) for flood in data.get("historic_floods", ()))

@@ -19,7 +19,8 @@ _DRY_AND_WET = ("#BF812D", "#35978F")
 
 def yearly_departures(series: pd.Series, slope: float | None, title: str, unit: str, water: bool) -> Chart:
     """The region's departure in each year, and a line of that `slope` through it."""
-    years, (below, above) = series.index.to_numpy(), _DRY_AND_WET if water else (BLUE, RED)
+    years = series.index.to_numpy()
+    (below, above) = _DRY_AND_WET if water else (BLUE, RED)
     marks: list[Mark] = [
         Bars(years[side], series[side], colour=colour)
         for side, colour in ((series > 0, above), (series <= 0, below))
@@ -33,7 +34,8 @@ def yearly_departures(series: pd.Series, slope: float | None, title: str, unit: 
 def alpha_intervals(fits: Mapping[str, Fit]) -> Chart:
     """Each season's median and interval of α, against the line between the two classes of dependence."""
     lower, median, upper = np.array([fit.summary()["alpha"] for fit in fits.values()]).T
-    rows, ends = -np.arange(len(fits)), (0.5 - len(fits), 0.5)
+    rows = -np.arange(len(fits))
+    ends = (0.5 - len(fits), 0.5)
     marks: list[Mark] = [
         Line([0.5, 0.5], ends, colour=GREY, dash="dot", width=1.2),
         *(Line([low, high], [row, row], width=3) for low, high, row in zip(lower, upper, rows, strict=True)),
@@ -47,7 +49,8 @@ def stability_map(basemap: Basemap, regions: pd.DataFrame) -> SiteMap:
     """The subregions of `max_stability_test`, with their p-values."""
     marks: list[Mark] = []
     for _, region in regions.dropna(subset="p_value").iterrows():
-        (x, y), p = _outline(basemap, region).T, region["p_value"]
+        (x, y) = _outline(basemap, region).T
+        p = region["p_value"]
         marks.append(Area(x, y, to_hex(tuple(P_VALUES.paint(p))) + "C8", edge="#FFFFFF"))
         marks.append(Text(x.mean(), y.mean(), f"{p:.3f}" if p < 0.1 else f"{p:.2f}"))
     layer = Layer("Max-stability in subregions", regions["p_value"].to_numpy(), "p-value", P_VALUES)

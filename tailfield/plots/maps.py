@@ -120,7 +120,8 @@ def _draw_scale_bar(ax: "Axes", km_per_unit: float | None) -> None:
     from matplotlib.font_manager import FontProperties
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    (west, east) = ax.get_xlim()
+    (south, north) = ax.get_ylim()
     latitude = np.clip(south + _BAR_HEIGHT * (north - south), -85, 85)
     km_per_unit = km_per_unit or _KM_PER_DEGREE * np.cos(np.radians(latitude))
     most = _BAR_SHARE * abs(east - west) * km_per_unit

@@ -77,15 +77,19 @@ def draw_pieces(
     Each year has its own climate. `thresholds` have the sign of `Piece.values`.
     The pieces cover each year and point once, block of points by block, and hold up to `PIECE_VALUES` values.
     """
-    fit, rows, rng = model.fit(method), year_rows(model, years), np.random.default_rng(seed)
+    fit = model.fit(method)
+    rows = year_rows(model, years)
+    rng = np.random.default_rng(seed)
     width = min(points_per_piece(fit, draws), len(points))
     depth = PIECE_VALUES // (draws * width)
     fields = MarginFields(model, draws, rng)
     for block in _slices(len(points), width):
         part = points.part(block)
-        margins, km = fields.at(part, rng), model.maxima.projection.to_km(part.coordinates)
+        margins = fields.at(part, rng)
+        km = model.maxima.projection.to_km(part.coordinates)
         for period in _slices(len(rows), depth):
-            given, count = _with_enough_sites(model, fit, rows[period]), len(rows[period])
+            given = _with_enough_sites(model, fit, rows[period])
+            count = len(rows[period])
             drawn = Predictor(fit, model.uniform[given], model.maxima.km, km).draw(
                 fields.posterior(fit, rng),
                 fields.slots,
@@ -107,8 +111,10 @@ def draw_pieces(
 
 def margin_draws(model: SeasonFit, points: Points, draws: int, seed: int) -> tuple[Array, Array]:
     """(draws, T, points) from each year's climate alone: in the data's units, and on the uniform scale."""
-    rng, rows = np.random.default_rng(seed), year_rows(model, None)
-    fields, uniform = MarginFields(model, draws, rng), rng.random((draws, len(rows), len(points)))
+    rng = np.random.default_rng(seed)
+    rows = year_rows(model, None)
+    fields = MarginFields(model, draws, rng)
+    uniform = rng.random((draws, len(rows), len(points)))
     return fields.at(points, rng).from_uniform(uniform, fields.trend(rows)), uniform
 
 

@@ -28,7 +28,8 @@ class UncertainMargins:
     """`best` is the estimate at each place, and `drawn` has arrays (draws, 1, places) that last all years."""
 
     def __init__(self, best: GevMargins, ensemble: GevMargins) -> None:
-        self.best, self.drawn = best, part_of(ensemble, np.s_[:, None])
+        self.best = best
+        self.drawn = part_of(ensemble, np.s_[:, None])
 
     def from_uniform(self, u: Array, trend: Array | None) -> Array:
         """(draws, years, places) in the data's units, measurement error included. `trend` is by year."""
@@ -70,12 +71,14 @@ class MarginFields:
 
     def uniform_at_sites(self, rows: Indices) -> Array:
         """(count, rows, n): the sites' values on the uniform scale of each field."""
-        model, ensemble = self._model, self._fit_with(self._chosen).ensemble()
+        model = self._model
+        ensemble = self._fit_with(self._chosen).ensemble()
         uniform = np.empty((self.count, len(rows), len(model.gev.loc)))
         censored = model.gev.censored_cells[rows]
         for first in range(0, uniform.shape[2], _SITES_AT_ONCE):
             sites = slice(first, first + _SITES_AT_ONCE)
-            values, scores = model.values[rows, sites], ndtri(model.uniform[rows, sites])
+            values = model.values[rows, sites]
+            scores = ndtri(model.uniform[rows, sites])
             margins = UncertainMargins(part_of(model.gev, sites), part_of(ensemble, np.s_[:, sites]))
             moved = ndtri(margins.to_uniform(values, self.trend(rows))) - scores
             # Zeros and censored values have no rank of their own.

@@ -90,7 +90,8 @@ def listed_points(
     **options: Unpack[TableOptions],
 ) -> Points:
     """The distinct sites of a table, in its order. `elevation` is a NetCDF grid that replaces the table's."""
-    table, projection = read_table(source, **options), model.maxima.projection
+    table = read_table(source, **options)
+    projection = model.maxima.projection
     axes = ["lon", "lat"] if projection.geographic else ["x", "y"]
     if axes_of(table) != axes:
         raise table.error(
@@ -100,7 +101,8 @@ def listed_points(
     sites = site_list(table)
     coordinates = sites[axes].to_numpy(dtype=float)
     if not projection.geographic:
-        own, units = planar_unit(projection), [table.unit(table.roles[axis]) for axis in axes]
+        own = planar_unit(projection)
+        units = [table.unit(table.roles[axis]) for axis in axes]
         coordinates = coordinates * [_to_data_unit(unit, projection) for unit in units]
         if units != [own, own]:
             how = "converted to" if any(units) else "taken to be in"
@@ -222,7 +224,8 @@ def _on_terrain(model: SeasonFit, points: Points, path: Path, options: TableOpti
         raise InputError("the margins of this analysis do not depend on elevation; leave out `elevation=`")
     if kind_of(path) != "netcdf":
         raise InputError(f"{path}: `elevation=` takes NetCDF; in a table of points, use a column elev_m")
-    terrain, notes = Terrain(path, options.get("columns", {})), list(points.notes)
+    terrain = Terrain(path, options.get("columns", {}))
+    notes = list(points.notes)
     where = pd.DataFrame(points.coordinates, columns=list(axis_names(projection)))
     if projection.geographic:
         where["lon"] = wrap_longitude(where["lon"])
@@ -234,7 +237,8 @@ def _on_terrain(model: SeasonFit, points: Points, path: Path, options: TableOpti
 
 def with_cautions(model: SeasonFit, points: Points) -> Points:
     """With notices on the points where a prediction means less than it seems to."""
-    km, gaps = model.maxima.km, km_to_nearest_site(model, points)
+    km = model.maxima.km
+    gaps = km_to_nearest_site(model, points)
     notes, warnings = list(points.notes), list(points.warnings)
     model.covariates_at({ELEVATION: points.elevation, **points.covariates})  # Refuses what has no logarithm.
     # In a sparse network, a point can be far from every site and still be well inside the region.
@@ -249,7 +253,8 @@ def with_cautions(model: SeasonFit, points: Points) -> Points:
             )
         )
     if model.uses_elevation and points.elevation is not None:
-        low, high = model.gev.covariates[:, 0].min(), model.gev.covariates[:, 0].max()
+        low = model.gev.covariates[:, 0].min()
+        high = model.gev.covariates[:, 0].max()
         outside = np.abs(points.elevation - points.elevation.clip(low, high)) > _HEIGHT_MARGIN * (high - low)
         if outside.any():
             warnings.append(

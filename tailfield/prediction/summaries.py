@@ -126,7 +126,8 @@ class Prediction:
         maxima = self.model.maxima
         step = max(1, _CELLS_PER_FRAME // (_USUAL_COLUMNS + self.draws * self.keep_draws))
         for piece, by_year, by_point in self.summaries():
-            points, years = self.points.part(piece.points), np.array(self.years[piece.years])
+            points = self.points.part(piece.points)
+            years = np.array(self.years[piece.years])
             count = len(years) * len(points)
             written = as_given(points.coordinates, maxima.projection)
             places = dict(zip(axis_names(maxima.projection), written.T, strict=True))
@@ -162,7 +163,8 @@ class Prediction:
         }
 
     def _by_point(self, points: Points) -> dict[str, Array]:
-        margins, columns = points.margins(self.model, seed=self.seed).in_climate(self.climate.value), {}
+        margins = points.margins(self.model, seed=self.seed).in_climate(self.climate.value)
+        columns = {}
         own_sign = self.model.maxima.in_own_sign
         for period in self.return_periods:
             name = return_level_column(period)
@@ -206,7 +208,8 @@ def plan_prediction(
         raise InputError("each `thresholds=` must be a finite number, and each `return_periods=` over 1 year")
     require_levy_fit(analysis, "predict")
     model = (analysis if isinstance(analysis, Analysis) else Analysis.load(analysis)).season(season)
-    fit, chosen = model.fit(method), np.unique(model.maxima.years[year_rows(model, years)]).tolist()
+    fit = model.fit(method)
+    chosen = np.unique(model.maxima.years[year_rows(model, years)]).tolist()
     stated = model.climate_of(climate, climate_value)
     if at is not None and grid is None and box is None:
         points = listed_points(model, at, elevation, **options)

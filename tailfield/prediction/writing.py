@@ -33,7 +33,8 @@ def write_prediction(prediction: Prediction, path: Path, *, overwrite: bool) -> 
 
 
 def _write_netcdf(prediction: Prediction, dataset: netCDF4.Dataset) -> None:
-    space, seam = _describe(prediction, dataset), _across(prediction)[1]
+    space = _describe(prediction, dataset)
+    seam = _across(prediction)[1]
     for piece, by_year, by_point in prediction.summaries():
         fields: list[tuple[str, dict[str, slice], Array]] = [
             *((name, {"year": piece.years}, field) for name, field in by_year.items()),
@@ -51,7 +52,8 @@ def _write_netcdf(prediction: Prediction, dataset: netCDF4.Dataset) -> None:
 
 def _describe(prediction: Prediction, dataset: netCDF4.Dataset) -> tuple[str, ...]:
     """Write the attributes and the coordinates. Returns the dimensions of space."""
-    maxima, points = prediction.model.maxima, prediction.points
+    maxima = prediction.model.maxima
+    points = prediction.points
     dataset.setncatts(
         {
             "source": f"Tailfield {version('tailfield')}",
@@ -122,7 +124,8 @@ def _placed(points: Points, block: slice, field: Array, seam: int) -> Iterator[t
     rows, columns = np.divmod(points.grid.cells[block], len(points.grid.x))
     runs = 2 * rows + (columns >= seam)
     for run in np.unique(runs):
-        row, own = run // 2, (columns[runs == run] - seam) % len(points.grid.x)
+        row = run // 2
+        own = (columns[runs == run] - seam) % len(points.grid.x)
         stretch = np.full((*field.shape[:-1], own[-1] - own[0] + 1), np.nan)
         stretch[..., own - own[0]] = field[..., runs == run]
         yield (row, slice(own[0], own[-1] + 1)), stretch

@@ -58,7 +58,8 @@ def _same_day_rows(model: SeasonFit) -> list[Row]:
 
 
 def _level_rows(model: SeasonFit, period: int) -> list[Row]:
-    levels, name = model.levels(period), level_name(model, period)
+    levels = model.levels(period)
+    name = level_name(model, period)
     order = np.argsort(levels.estimate)
     shown = {"lowest": order[0], "middle": order[len(order) // 2], "highest": order[-1]}
     if sites_differ_greatly(levels.estimate) or len(order) == 2:

@@ -33,7 +33,8 @@ def amounts(
     model: SeasonFit, title: str, values: Array, interval: tuple[Array, Array] | None = None
 ) -> Layer:
     """Values like the data's, darker where more extreme. Amounts that differ greatly go by ratios."""
-    maxima, unit = model.maxima, model.maxima.units or ""
+    maxima = model.maxima
+    unit = model.maxima.units or ""
     if unit in _TEMPERATURES:
         scale = sequential(values, "YlGnBu_r" if maxima.minima else "YlOrRd", log=False)
     else:
@@ -69,7 +70,8 @@ def level_layers(model: SeasonFit, periods: Sequence[float]) -> list[Layer]:
 
 def parameter_layer(model: SeasonFit, name: str) -> Layer:
     values, lower, upper = model.parameter(name)
-    title, unit = _PARAMETERS[name], model.maxima.units or ""
+    title = _PARAMETERS[name]
+    unit = model.maxima.units or ""
     if name == "shape":
         return Layer(title, values, "Heavy tail above 0", diverging(values), "", 2, (lower, upper))
     if model.trend and (name == "loc" or model.gev.trend_model == "scale"):

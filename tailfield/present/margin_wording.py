@@ -30,7 +30,8 @@ def season_findings(model: SeasonFit) -> list[Finding]:
     """α and the verdict, the reach and the rest of the dependence, then return levels and the trend."""
     found: list[Finding | None] = []
     if model.fits:
-        fit, geographic = model.fit(), model.maxima.projection.geographic
+        fit = model.fit()
+        geographic = model.maxima.projection.geographic
         found = [
             wording.verdict(fit),
             *wording.correlation_findings(fit, geographic),
@@ -43,7 +44,8 @@ def season_findings(model: SeasonFit) -> list[Finding]:
 
 def site_label(model: SeasonFit, column: int) -> str:
     """A station's name with its id, or the id alone."""
-    site, names = model.maxima.sites[column], model.maxima.names
+    site = model.maxima.sites[column]
+    names = model.maxima.names
     return f"{names[column]} ({site})" if names and names[column] not in ("", site) else site
 
 
@@ -56,10 +58,12 @@ def level_finding(model: SeasonFit, period: int = 100) -> Finding:
     """The level at the middle site, with its interval, beside the stationary one; and the levels' range."""
     levels = model.levels(period)
     order = np.argsort(levels.estimate)
-    middle, several = order[len(order) // 2], len(order) > 1
+    middle = order[len(order) // 2]
+    several = len(order) > 1
     opening = f"In {model.climate}, the {period}-year {'low' if model.maxima.minima else 'level'}"
     if sites_differ_greatly(levels.estimate):
-        lead, sentences = f"{opening} {_against_a_usual_year(model, period)}.", []
+        lead = f"{opening} {_against_a_usual_year(model, period)}."
+        sentences = []
     else:
         estimate, lower, upper = (amount(model, part[middle]) for part in levels)
         lead = f"{opening} is {with_units(model, estimate)}{' at the middle site' * several}."
@@ -97,7 +101,8 @@ def regional_change(model: SeasonFit) -> Array:
 
     It is for a decade, or else for one unit of the trend's covariate.
     """
-    gev, step = model.gev, 10 if model.trend and model.trend.is_year else 1
+    gev = model.gev
+    step = 10 if model.trend and model.trend.is_year else 1
     bounds = np.quantile(np.mean(np.asarray(gev.ensemble().slope), axis=1), [0.025, 0.975], method="weibull")
     change = step * np.array([np.mean(np.asarray(gev.slope)), *bounds])
     change = 100 * np.expm1(change) if gev.trend_model == "scale" else model.maxima.sign * change
@@ -110,16 +115,15 @@ def trend_finding(model: SeasonFit) -> Finding | None:
         short = len(model.maxima.years) < FEWEST_FOR_TREND
         text = f"With under {FEWEST_FOR_TREND} years, a trend is fitted only if `trend=` asks for one."
         return Finding("The margins have no trend.", text) if short else None
-    (change, lower, upper), scaled = regional_change(model), model.gev.trend_model == "scale"
+    (change, lower, upper) = regional_change(model)
+    scaled = model.gev.trend_model == "scale"
 
     def sized(number: float) -> str:
         return f"{rounded(number)}%" if scaled else with_units(model, rounded(number))
 
     per = "a decade" if model.trend.is_year else f"for each unit of {model.trend}"
-    what, mean = (
-        "minima" if model.maxima.minima else "maxima",
-        ", averaged over the sites" * (len(model.maxima.sites) > 1),
-    )
+    what = "minima" if model.maxima.minima else "maxima"
+    mean = ", averaged over the sites" * (len(model.maxima.sites) > 1)
     lead = f"The {what} {'rise' if change > 0 else 'fall'} by {sized(abs(change))} {per}."
     least, most = sorted([abs(lower), abs(upper)])
     text = f"The 95% interval is {rounded(least)} to {sized(most)}{mean}."

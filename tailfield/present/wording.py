@@ -110,7 +110,8 @@ def _dependence_class(fit: Fit) -> tuple[str, str]:
         return "The rarest events strike together.", "lies above 0.5: asymptotic dependence"
     if fit.dependence == "independent":
         return "The rarer an event, the more local it is.", "lies below 0.5: asymptotic independence"
-    chance, lead = fit.prob_dependent, "The data leave it open whether the rarest events strike together."
+    chance = fit.prob_dependent
+    lead = "The data leave it open whether the rarest events strike together."
     if chance > _LIKELY:
         lead = "The rarest events probably strike together."
     elif chance < 1 - _LIKELY:
@@ -152,7 +153,8 @@ def _scales(fit: Fit) -> Finding:
 
 
 def _stretch(fit: Fit, geographic: bool) -> Finding:
-    ratio, axes = fit.median("anisotropy"), _AXES[geographic]
+    ratio = fit.median("anisotropy")
+    axes = _AXES[geographic]
     if not _has_direction(fit) or ratio < _LEAST_STRETCH:
         most = fit.summary()["anisotropy"][2]
         text = f"Dependence reaches at most {most:.1f} times as far one way as another."

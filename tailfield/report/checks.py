@@ -73,8 +73,10 @@ def _tests(result: SeasonResult, basemap: Basemap) -> list[Block]:
 def _validation(result: SeasonResult, basemap: Basemap, choice: str) -> list[Block]:
     if result.validation is None:
         return [result.stages.skipped.get(SCORING, "No sites were held out. Choose some with `holdout=`.")]
-    model, (scores, predictions) = result.model, (result.validation.scores, result.validation.predictions)
-    n_held, first = int(result.held.sum()), scores["method"].iloc[0]
+    model = result.model
+    (scores, predictions) = (result.validation.scores, result.validation.predictions)
+    n_held = int(result.held.sum())
+    first = scores["method"].iloc[0]
     intro = (
         f"Held out: {counted(n_held, 'site')}, {choice}. Margins and dependence were fitted again to the "
         f"other {len(result.held) - n_held:,}, whose values in each year then predicted the held-out ones. "
@@ -117,9 +119,11 @@ def _validation(result: SeasonResult, basemap: Basemap, choice: str) -> list[Blo
 
 
 def _errors(result: SeasonResult, basemap: Basemap, rows: pd.DataFrame) -> Panels:
-    model, by_ratio = result.model, places(result.model) is None
+    model = result.model
+    by_ratio = places(result.model) is None
     means = rows.groupby("site")[["median", "observed"]].mean().reindex(list(model.maxima.sites))
-    errors, unit = means["median"] - means["observed"], model.maxima.units or ""
+    errors = means["median"] - means["observed"]
+    unit = model.maxima.units or ""
     if by_ratio:
         errors = 100 * errors / means["observed"].abs().where(means["observed"] != 0)
     layer = changes(

@@ -23,7 +23,8 @@ _CLICK = "Click a site for its record."
 
 
 def season_explorer(result: SeasonResult, basemap: Basemap) -> Explorer:
-    model, maxima = result.model, result.model.maxima
+    model = result.model
+    maxima = result.model.maxima
     levels = dict(zip(_PERIODS, level_layers(model, _PERIODS), strict=True))
     offered = {int(period): layer for period, layer in levels.items() if period >= 2}
     side = "falls below its N-year low" if maxima.minima else "passes its N-year level"
@@ -57,7 +58,8 @@ def season_explorer(result: SeasonResult, basemap: Basemap) -> Explorer:
 
 
 def _data_views(result: SeasonResult, facts: list[Layer]) -> list[View]:
-    model, maxima = result.model, result.model.maxima
+    model = result.model
+    maxima = result.model.maxima
     years = f"{maxima.years[0]} to {maxima.years[-1]}"
     values = np.ma.masked_invalid(model.values)
     kind, most = ("minimum", "Lowest") if maxima.minima else ("maximum", "Highest")
@@ -80,7 +82,9 @@ def p_value_layer(result: SeasonResult) -> Layer:
 
 
 def _records(model: SeasonFit, levels: dict[float, Layer], facts: list[Layer]) -> Records:
-    maxima, gev, digits = model.maxima, model.gev, places(model)
+    maxima = model.maxima
+    gev = model.gev
+    digits = places(model)
     values: Array = maxima.values.T
     return Records(
         years=maxima.years.astype(float),

@@ -25,7 +25,8 @@ _ENOUGH_SITES = 1000  # For a median over them.
 
 
 def answers_of(result: SeasonResult) -> Answers:
-    model, several = result.model, len(result.model.maxima.sites) > 1
+    model = result.model
+    several = len(result.model.maxima.sites) > 1
     answers = {
         "Do extremes strike together?": dependence_verdict(model) if several else None,
         "How far do they reach?": _reach(result),
@@ -75,7 +76,9 @@ def _change(model: SeasonFit) -> Finding | None:
         return trend_finding(model) or Finding(
             "No trend was fitted.", "The levels are those of the whole record."
         )
-    gev, first, name = model.gev, model.maxima.years[0], level_name(model, 100)
+    gev = model.gev
+    first = model.maxima.years[0]
+    name = level_name(model, 100)
     sign = model.maxima.sign if gev.trend_model == "shift" else 1
     change = float(change_since_start(model, sign * np.mean(np.asarray(gev.slope))))
     lower, upper = _bounds(
@@ -108,7 +111,8 @@ def _change(model: SeasonFit) -> Finding | None:
 def _risk(result: SeasonResult) -> Finding | None:
     if result.risk is None:
         return None
-    chance, limits = result.risk.headline.chance_finding(), result.risk.headline.limits_finding()
+    chance = result.risk.headline.chance_finding()
+    limits = result.risk.headline.limits_finding()
     return Finding(chance.lead, f"{chance.text} {limits.lead}")
 
 
@@ -117,7 +121,8 @@ def _by_site(model: SeasonFit) -> str:
     if len(lower) == 1:
         return ""
     rising = np.sign(model.climate.value - np.asarray(model.gev.trend)[0]) * np.array([lower, upper])
-    up, down = (rising > 0).all(axis=0).mean(), (rising < 0).all(axis=0).mean()
+    up = (rising > 0).all(axis=0).mean()
+    down = (rising < 0).all(axis=0).mean()
     if not up + down:
         return " No site has a clear change of its own."
     return f" It clearly rises at {up:.0%} of the sites, and falls at {down:.0%}."
@@ -129,7 +134,9 @@ def _bounds(draws: np.ndarray) -> np.ndarray:
 
 def _checks(result: SeasonResult) -> Finding | None:
     """Whether any check failed, and in a line what each found."""
-    model, doubts, passed = result.model, [], []
+    model = result.model
+    doubts = []
+    passed = []
     if model.fits and (checks := checked(model.fits).checks):
         doubts += [f"the {check['label']}" for check in checks.values() if check["warns"]]
         passed.append(f"The dependence passes {len(checks) - len(doubts)} of its {len(checks)} checks.")
@@ -193,7 +200,8 @@ def law_finding(result: SeasonResult) -> Finding | None:
 def _stability(result: SeasonResult) -> Finding | None:
     if result.stability is None:
         return None
-    whole, parts = result.stability["p_value"].iloc[0], result.stability["p_value"][1:].dropna()
+    whole = result.stability["p_value"].iloc[0]
+    parts = result.stability["p_value"][1:].dropna()
     local = f", and {(parts < 0.05).sum()} of {len(parts)} subregions have p < 0.05" if len(parts) else ""
     return Finding(
         f"Max-stability is {result.stability_verdict}.",
@@ -204,7 +212,8 @@ def _stability(result: SeasonResult) -> Finding | None:
 def _prediction(result: SeasonResult) -> Finding | None:
     if result.validation is None or (score := result.headline_score) is None:
         return None
-    model, baseline = result.model, result.validation.scores.iloc[-1]
+    model = result.model
+    baseline = result.validation.scores.iloc[-1]
     error, plain_error = (with_units(model, amount(model, row["rmse"])) for row in (score, baseline))
     gain = "against" if score["rmse"] < baseline["rmse"] else "which is no better than"
     rough = " So few sites give only a rough guide." if score["n_sites"] < 20 else ""

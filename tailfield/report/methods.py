@@ -65,7 +65,8 @@ def _margins(model: SeasonFit) -> list[str]:
 
 
 def _censoring(model: SeasonFit) -> list[str]:
-    maxima, sentences = model.maxima, []
+    maxima = model.maxima
+    sentences = []
     if maxima.nonnegative and (maxima.values == 0).any():
         sentences.append("Dry years were treated as censored at zero.")
     if maxima.historic is not None:

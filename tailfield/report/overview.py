@@ -38,7 +38,8 @@ def analysis_page(
 ) -> Page:
     data = [result.model.maxima for result in results]
     sites = counted(len({site for maxima in data for site in maxima.sites}), "site")
-    first, last = min(maxima.years[0] for maxima in data), max(maxima.years[-1] for maxima in data)
+    first = min(maxima.years[0] for maxima in data)
+    last = max(maxima.years[-1] for maxima in data)
     seasons = [maxima.season for maxima in data if maxima.season]
     kind = "minima" if data[0].minima else "maxima"
     facts = [

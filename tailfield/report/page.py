@@ -53,7 +53,8 @@ class Page:
         environment.filters["kind"] = lambda block: type(block).__name__
         environment.filters["number"] = lambda figure: numbers[id(figure)]
         environment.tests["sharing_legend"] = share_legend
-        script, (library, library_hash) = "\n".join(map(_asset, _SCRIPTS)), _plotly()
+        script = "\n".join(map(_asset, _SCRIPTS))
+        (library, library_hash) = _plotly()
         return environment.get_template("page.html").render(
             page=self,
             seasons=list(dict.fromkeys(section.season for section in self.sections if section.season)),

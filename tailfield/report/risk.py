@@ -11,7 +11,8 @@ from tailfield.risk.phrasing import capitalised
 
 def risk_figures(risk: Answer) -> list[Block]:
     """Its charts, and then its maps."""
-    region, charts = risk.region, risk.charts()
+    region = risk.region
+    charts = risk.charts()
     maps = []
     if len(region) > 1:
         basemap = Basemap(region.coordinates, region.projection, region.names)
@@ -23,7 +24,8 @@ def risk_figures(risk: Answer) -> list[Block]:
 
 
 def risk_page(risk: Answer, name: str) -> Page:
-    maxima, (first, *others) = risk.model.maxima, risk.findings()
+    maxima = risk.model.maxima
+    (first, *others) = risk.findings()
     facts = [capitalised(risk.region.label), maxima.season, f"in {risk.climate}"]
     method = f"the {risk.method} fit of the dependence and " if risk.method else ""
     about: list[Block] = [

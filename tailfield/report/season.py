@@ -27,7 +27,8 @@ _UNFOLDED = ("Answers", "Map and sites", "The site")
 def season_sections(result: SeasonResult, holdout_choice: str, *, alone: bool) -> list[Section]:
     """Unless the season is `alone`, and its answers open the page, they come first here."""
     maxima = result.model.maxima
-    basemap, several = Basemap(maxima.coordinates, maxima.projection, maxima.sites), len(maxima.sites) > 1
+    basemap = Basemap(maxima.coordinates, maxima.projection, maxima.sites)
+    several = len(maxima.sites) > 1
     topics: dict[str, list[Block]] = {
         "Answers": [] if alone else [answers_of(result)],
         "Map and sites" if several else "The site": [season_explorer(result, basemap)],
@@ -46,20 +47,26 @@ def season_sections(result: SeasonResult, holdout_choice: str, *, alone: bool) -
 
 
 def _over_the_years(result: SeasonResult, basemap: Basemap) -> list[Block]:
-    model, maxima, departures = result.model, result.model.maxima, result.departures
+    model = result.model
+    maxima = result.model.maxima
+    departures = result.departures
     blocks: list[Block] = [Bullets([finding])] if (finding := trend_finding(model)) else []
     if len(maxima.sites) == 1:
         return blocks
-    unit, slope = maxima.units or "", result.trend and result.trend.slope
+    unit = maxima.units or ""
+    slope = result.trend and result.trend.slope
     caption = "The record is too short to judge a trend."
     if places(model) is None:  # Otherwise the few largest sites would speak for all.
-        departures, unit, slope = 100 * result.relative_departures, "%", None
+        departures = 100 * result.relative_departures
+        unit = "%"
+        slope = None
         caption = "Each departure is in per cent of its site's mean."
     elif result.trend:
         p = "p < 0.001" if result.trend.p_value < 0.001 else f"p = {rounded(result.trend.p_value)}"
         decade = with_units(model, rounded(10 * result.trend.slope))
         caption = f"The dashed line needs no model: it changes by {decade} a decade (Mann–Kendall {p})."
-    series, coverage = departures.mean(axis=1), departures.count(axis=1)
+    series = departures.mean(axis=1)
+    coverage = departures.count(axis=1)
     title = "Departure from each site's mean, averaged over the sites"
     chart = yearly_departures(series, slope, title, unit, is_water(model))
     blocks.append(Panels("years", [chart], caption, 1, 0.25))
@@ -84,7 +91,8 @@ def _same_day(result: SeasonResult, basemap: Basemap) -> list[Block]:
 
 
 def _dependence(result: SeasonResult) -> list[Block]:
-    model, blocks = result.model, list[Block]()
+    model = result.model
+    blocks = list[Block]()
     if model.fits:
         fit = model.fit()
         found = wording.correlation_findings(fit, model.maxima.projection.geographic)
@@ -121,7 +129,8 @@ def _dependence(result: SeasonResult) -> list[Block]:
 
 
 def _dependence_table(result: SeasonResult) -> list[Block]:
-    fits, stages = result.model.fits, result.stages
+    fits = result.model.fits
+    stages = result.stages
     skipped = [text for name, text in stages.skipped.items() if name.endswith("fit") and HELD_OUT not in name]
     if not fits:
         return [*skipped]
@@ -159,7 +168,8 @@ def _method_name(fit: Fit) -> str:
 
 
 def _margins(result: SeasonResult, basemap: Basemap) -> list[Block]:
-    model, gev = result.model, result.model.gev
+    model = result.model
+    gev = result.model.gev
     layers = [parameter_layer(model, name) for name in ("loc", "scale", "shape")]
     remarks = [
         "The law is that of the negated minima, and its location is shown in their own sign."

@@ -70,7 +70,8 @@ class SeasonResult:
         if len(series) < FEWEST_YEARS:
             return None
         # The test must not see the slope that aligned the records.
-        years, unaligned = series.index.to_numpy(), self._own_departures.mean(axis=1).dropna()
+        years = series.index.to_numpy()
+        unaligned = self._own_departures.mean(axis=1).dropna()
         return SampleTrend(theilslopes(series.to_numpy(), years).slope, kendalltau(years, unaligned).pvalue)
 
     @property
@@ -84,7 +85,8 @@ class SeasonResult:
         """At the 5% level, which Bonferroni's rule shares among the subregions."""
         if self.stability is None:
             return "not tested"
-        whole, parts = self.stability["p_value"].iloc[0], self.stability["p_value"][1:].dropna()
+        whole = self.stability["p_value"].iloc[0]
+        parts = self.stability["p_value"][1:].dropna()
         locally = (parts * len(parts) < 0.05).any()
         return "rejected" if whole < 0.05 else "rejected locally" if locally else "not rejected"
 

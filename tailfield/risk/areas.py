@@ -50,7 +50,8 @@ def thiessen_areas(km: Array) -> Array:
     gaps, nearest = KDTree(places).query(places, k=range(2, min(_NEIGHBOURS + 1, len(places)) + 1))
     # A ray of direction e meets the bisector of an offset h at the distance |h|² / (2 e·h).
     inverse = 2 * (places[nearest] - places[:, None]) / gaps[..., None] ** 2
-    least, squares = 1 / np.quantile(gaps[:, 0], 0.95), np.zeros(len(places))
+    least = 1 / np.quantile(gaps[:, 0], 0.95)
+    squares = np.zeros(len(places))
     for angle in 2 * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS:
         squares += (inverse @ [np.cos(angle), np.sin(angle)]).max(axis=1).clip(min=least) ** -2
     return (np.pi * squares / _RAYS / sharers)[place.reshape(-1)]

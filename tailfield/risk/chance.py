@@ -57,7 +57,8 @@ class YearlyChance(Answer):
         return self.probability.median == 0
 
     def chance_finding(self) -> Finding:
-        chance, climate = phrasing.chance, phrasing.capitalised(f"in {self.climate}")
+        chance = phrasing.chance
+        climate = phrasing.capitalised(f"in {self.climate}")
         if self.beyond_bound:
             lead = f"{climate}, a year in which {self.event} is {phrasing.bound_words(self.model)}."
             doubt = (
@@ -109,7 +110,8 @@ class YearlyChance(Answer):
 
     def _level_layers(self, *, needed: bool) -> list[Layer]:
         """Maps of the sites' chances, levels and weights. If `needed`, there is at least one."""
-        table, units = self.by_site, self.model.maxima.units or ""
+        table = self.by_site
+        units = self.model.maxima.units or ""
         found = []
         if np.ptp(chances := 100 * table["chance"].to_numpy()) > 1e-6:
             title = f"Each {self.region.noun}'s own chance, in {self.climate}"

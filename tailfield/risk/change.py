@@ -61,13 +61,16 @@ class Change:
         return [*rows, phrasing.row(f"Change in an equally rare value{unit}", self.intensity, rounded)]
 
     def findings(self, model: SeasonFit) -> list[Finding]:
-        bound, then = phrasing.bound_words(model), phrasing.capitalised(f"in {self.climate}")
-        (lower, median, upper), compared = self.ratio, f"times as likely as in {self.climate}."
+        bound = phrasing.bound_words(model)
+        then = phrasing.capitalised(f"in {self.climate}")
+        (lower, median, upper) = self.ratio
+        compared = f"times as likely as in {self.climate}."
         text = f"{then} it comes {phrasing.how_often(self.probability)}."
         if self.probability.median == 0:
             text = f"{then} it lies {bound}, so it has no return period, and the ratio has no upper limit."
         if self.ratio_status == "undefined":
-            lead, text = "The probability ratio is undefined.", f"The event lies {bound} in both climates."
+            lead = "The probability ratio is undefined."
+            text = f"The event lies {bound} in both climates."
         elif median > LONGEST_PERIOD:
             lead = f"It is at least {rounded(min(lower, LONGEST_PERIOD))} {compared}"
         elif median < 1 / LONGEST_PERIOD and upper < 1:
@@ -100,7 +103,8 @@ def change_between(
     scene: Scene, level: Level, now: Climate, then: Climate, chances_now: Array, chances_then: Array
 ) -> Change:
     """From each posterior draw's chance of the event in the two climates."""
-    maxima, margins = scene.model.maxima, scene.drawn
+    maxima = scene.model.maxima
+    margins = scene.drawn
     assert margins.slope is not None and now.value is not None and then.value is not None
     moved = margins.slope @ scene.region.weights * (now.value - then.value)
     scaled = margins.trend_model == "scale"

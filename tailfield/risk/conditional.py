@@ -81,7 +81,8 @@ class ConditionalRisk(Answer):
         return "in any year" if self.within is None else "on any day"
 
     def findings(self) -> list[Finding]:
-        model, percent = self.model, phrasing.percent
+        model = self.model
+        percent = phrasing.percent
         theirs = "theirs" if self.level.period else "it too"
         likewise = "do so too" if self.level.threshold == 0 else f"{phrasing.verb(model)} {theirs}"
         others = self._others.sort_values("distance_km")
@@ -197,7 +198,9 @@ def conditional_risk(
     True
     """
     model = season_of(analysis, season, method, (climate, climate_value, reference_year))
-    fit, chosen, site = model.fit(method), choose_region(model, **region), choose_region(model, site=given)
+    fit = model.fit(method)
+    chosen = choose_region(model, **region)
+    site = choose_region(model, site=given)
     now = climate_of(model, climate, climate_value)
     level = level_of(model, period, threshold, now, reference_year)
     is_given = np.zeros(len(chosen), bool) if chosen.columns is None else chosen.columns == site.columns
@@ -209,7 +212,9 @@ def conditional_risk(
     scene, at_site = (
         Scene(model, part, method or next(iter(model.fits)), size, seed) for part in (chosen, site)
     )
-    own, chances, km = level.chances(at_site, now)[:, 0], level.chances(scene, now), chosen.km
+    own = level.chances(at_site, now)[:, 0]
+    chances = level.chances(scene, now)
+    km = chosen.km
     if len(rows := np.flatnonzero(own > 1e-12)) < size / 2:
         raise InputError(
             f"that level is {phrasing.bound_words(model)} at site {given}, or all but; choose a milder one"
@@ -220,13 +225,15 @@ def conditional_risk(
         for chance, row in zip(found, rows.tolist(), strict=True):
             correlations = scene.posterior.kernel(row).between(site.km, km)[0].numpy()
             chance[:] = given_one(own[row], chances[row], correlations, scene.posterior.alpha(row))
-        usual, columns = any_year, {}
+        usual = any_year
+        columns = {}
         notes, warnings = scene.notices(now, level.reference, also=site.columns)
     else:
         from tailfield.risk.daily.conditional import during_event
         from tailfield.risk.daily.scene import DailyScene, timing_of
 
-        daily, timing = DailyScene(scene), timing_of(model, within, lasting)
+        daily = DailyScene(scene)
+        timing = timing_of(model, within, lasting)
         found, usual = during_event(daily, DailyScene(at_site), level, now, timing)
         within, lasting = timing
         columns = {"any_day": usual}
@@ -278,7 +285,8 @@ def given_one(own: float, chances: Array, correlations: Array, alpha: float) -> 
     others = scores(log_x_levels(distinct, alpha))
     found = ((weights * ndtr(-given[:, 0])) @ ndtr(-others))[which]
 
-    squares, products = ((given**2 + others**2) / 2)[:, which], (given * others)[:, which]
+    squares = ((given**2 + others**2) / 2)[:, which]
+    products = (given * others)[:, which]
     top = np.arcsin(correlations.clip(-1, 1))
     for node, weight in zip(_ANGLES, _ANGLE_WEIGHTS, strict=True):
         angle = top * (node + 1) / 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrsm.support.arrays import Array
-from tailfield.risk.posterior import BLOCK
+from tailfield.risk.posterior_draws import BLOCK
 
 #: No record supports a longer return period, so one beyond this is given as infinite.
 LONGEST_PERIOD = 1e6
@@ -56,7 +56,8 @@ def probability_ratio(now: Array, then: Array) -> Estimate:
     defined = (now > 0) | (then > 0)
     if defined.mean() < 0.5:
         return Estimate(np.nan, np.nan, np.nan)
-    now, then = now[defined], then[defined]
+    now = now[defined]
+    then = then[defined]
     with np.errstate(divide="ignore", over="ignore"):
         ratios = np.sort(now / then)
     places = np.array(LEVELS) * (len(ratios) + 1) - 1

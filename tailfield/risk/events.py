@@ -59,13 +59,18 @@ class EventSet:
     """
 
     def __init__(self, scene: Scene, climate: Climate, years: int) -> None:
-        self._scene, self.region, self.climate, self.years = scene, scene.region, climate, years
+        self._scene = scene
+        self.region = scene.region
+        self.climate = climate
+        self.years = years
         self.notes, self.warnings = map(tuple, scene.notices(climate))
 
     def pieces(self) -> Iterator[Piece]:
         """The same years each time, in order. Each is one field across all the points."""
-        scene, n = self._scene, len(self.region)
-        posterior, step = scene.posterior, max(1, _PIECE_VALUES // n)
+        scene = self._scene
+        n = len(self.region)
+        posterior = scene.posterior
+        step = max(1, _PIECE_VALUES // n)
         rng = posterior.generator("events")
         ends = np.arange(posterior.size + 1) * self.years // posterior.size
         for row in np.flatnonzero(np.diff(ends)).tolist():
@@ -128,7 +133,8 @@ class EventSet:
 
     def _write_parquet(self, path: Path) -> None:
         arrow, parquet = map(_arrow, ("pyarrow", "pyarrow.parquet"))
-        points, n = self.region.table(), len(self.region)
+        points = self.region.table()
+        n = len(self.region)
         names = arrow.array(points.pop("site").tolist())
         kinds = {"year": "int32", "draw": "int32", "site": arrow.dictionary("int32", "string")}
         kinds |= dict.fromkeys(points, "float64") | {"value": "float32"}
@@ -151,7 +157,8 @@ class EventSet:
         """Everything but the simulated values."""
         import xarray as xr
 
-        points, projection = self.region.table(), self.region.projection
+        points = self.region.table()
+        projection = self.region.projection
         coordinates: dict[str, Any] = {
             "year": ("year", np.arange(1, self.years + 1), {"long_name": "simulated year"}),
             "site": ("site", np.array(self.region.names, dtype=object)),

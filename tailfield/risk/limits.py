@@ -15,10 +15,13 @@ def if_independent(chances: Array, weights: Array, shares: Array) -> Array:
     >>> if_independent(np.full(36, 0.1), np.full(36, 1 / 36), np.array([0.25])).round(5)
     array([0.00767])
     """
-    chances, weights = chances[weights > 0], weights[weights > 0]
+    chances = chances[weights > 0]
+    weights = weights[weights > 0]
     total = len(weights) if np.ptp(weights) == 0 else max(_LEAST_STEPS, _STEPS_A_POINT * len(weights))
     steps = np.diff(np.rint(total * np.cumsum(weights)), prepend=0).astype(int)
-    mass, low, high = np.zeros(total + 1), 0, 1
+    mass = np.zeros(total + 1)
+    low = 0
+    high = 1
     mass[0] = 1.0
     for chance, step in zip(chances, steps, strict=True):
         passing = chance * mass[low:high]

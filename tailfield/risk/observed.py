@@ -82,14 +82,17 @@ def observe(
     scene: Scene, level: Level, year: int, values: Array, member: str | None = None
 ) -> tuple[Array, Array, Observed]:
     """The weights (m,) of the sites that have `values`, the share that passed in each draw, and a summary."""
-    model, known = scene.model, ~np.isnan(values)
+    model = scene.model
+    known = ~np.isnan(values)
     weights = scene.region.weights * known / scene.region.weights[known].sum()
     cells = model.maxima.row_of(year, member), scene.region.columns
     in_fit = bool((~np.isnan(model.maxima.values[cells]) & ~model.gev.excluded[cells]).any())
     if len(values) == 1:
-        shares, value = np.ones(scene.posterior.size), level.threshold
+        shares = np.ones(scene.posterior.size)
+        value = level.threshold
     else:
-        shares, value = _passed(scene, level, values, cells) @ weights, None
+        shares = _passed(scene, level, values, cells) @ weights
+        value = None
     return weights, shares, Observed(year, estimate_of(shares), int(known.sum()), in_fit, value)
 
 
@@ -104,7 +107,8 @@ def without_year(model: SeasonFit, year: int, method: str | None, seed: int) -> 
 
 def _passed(scene: Scene, level: Level, values: Array, cells: tuple[Any, Any]) -> NDArray[np.bool_]:
     """(draws, m): whether each observed value passed each draw's level."""
-    levels, gev = level.values(scene, scene.drawn), scene.model.gev
+    levels = level.values(scene, scene.drawn)
+    gev = scene.model.gev
     if level.period and gev.error_sd:  # Measurements carry an error, which raises their own return levels.
         measured = replace(scene.best, error_sd=gev.error_sd).in_climate(level.reference.value)
         levels = levels + measured.from_uniform(np.full(len(values), 1 - 1 / level.period))

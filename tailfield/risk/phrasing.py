@@ -77,7 +77,8 @@ def level_words(model: SeasonFit, level: Level, climate: Climate, *, several: bo
     """As in "their own 10-year level", with its climate if that is another."""
     if level.period is None:
         return with_units(model, f"{level.threshold:,.6g}".replace("-", "−"))
-    whose, what = "their own" if several else "its", "low" if model.maxima.minima else "level"
+    whose = "their own" if several else "its"
+    what = "low" if model.maxima.minima else "level"
     name = f"{whose} {level.period:,g}-year {what}"
     return (
         name if level.reference == climate else f"{name} of {level.reference.year or level.reference.label}"

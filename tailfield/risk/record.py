@@ -45,7 +45,8 @@ class RecordCheck:
         return self.p_value > _SIGNIFICANCE
 
     def finding(self) -> Finding:
-        outside, years = self.outside, len(self.table)
+        outside = self.outside
+        years = len(self.table)
         text = f"Ranked by the share of sites beyond their {self.period:g}-year level, "
         text += f"{years - len(outside)} of the {years} years lie in the model's 95% band."
         if self.agrees:
@@ -62,8 +63,10 @@ class RecordCheck:
         )
 
     def charts(self) -> list[Chart]:
-        table, label = self.table, f"Share beyond the {self.period:g}-year level"
-        ranks, by_year = np.arange(1, len(table) + 1), table.groupby("year", as_index=False)["share"].max()
+        table = self.table
+        label = f"Share beyond the {self.period:g}-year level"
+        ranks = np.arange(1, len(table) + 1)
+        by_year = table.groupby("year", as_index=False)["share"].max()
         outside = table.index.isin(self.outside.index)
         marks: list[Mark] = [
             Band(ranks, table["lower"], table["upper"], "95% of simulated records"),
@@ -98,15 +101,19 @@ def check_record(scene: Scene, period: float) -> RecordCheck:
     weights = weights[years] / weights[years].sum(axis=1, keepdims=True)
     shares = np.sum(weights * (uniform[years] > 1 - 1 / period), axis=1)
 
-    rng, by_site, simulated = posterior.generator("records"), weights.T.astype(np.float32, order="C"), []
+    rng = posterior.generator("records")
+    by_site = weights.T.astype(np.float32, order="C")
+    simulated = []
     for row in range(posterior.size):
-        alpha, factor = posterior.alpha(row), posterior.factor(row)
+        alpha = posterior.alpha(row)
+        factor = posterior.factor(row)
         level = log_x_levels(np.array([1 / period]), alpha)
         for _ in range(-(-_RECORDS // posterior.size)):
             z = factor.colour(*noise(len(by_site), len(years), rng))
             needed = to_normal.at((level - alpha * levy.draw(len(years), rng)).clip(-80, 80))
             simulated.append(np.einsum("it,it->t", by_site, z > needed.astype(np.float32)))
-    ranked, order = np.sort(simulated, axis=1).astype(float), np.argsort(shares, kind="stable")
+    ranked = np.sort(simulated, axis=1).astype(float)
+    order = np.argsort(shares, kind="stable")
     lower, median, upper = quantiles(ranked)
     table = pd.DataFrame(
         {"year": model.maxima.years[years], "share": shares, "sites": (weights > 0).sum(axis=1)}

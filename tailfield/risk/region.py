@@ -110,7 +110,8 @@ def choose_region(
     `box` and `polygon` keep those inside. `weights` is "equal", "area", a column of `sites` or `at` or a
     covariate of the analysis, or a table or mapping by id. `options` are for reading the tables.
     """
-    options, projection = options or {}, model.maxima.projection
+    options = options or {}
+    projection = model.maxima.projection
     if sum(choice is not None for choice in (site, sites, at, grid)) > 1:
         raise InputError("choose the region with only one of `site=`, `sites=`, `at=` and `grid=`")
     if elevation is not None and at is None and grid is None:
@@ -151,7 +152,8 @@ def choose_region(
             ]
     else:
         by_id = _by_id(weights, table, covariates, options)
-        amounts, weighting = _checked(by_id, names), str(by_id.name or "weight")
+        amounts = _checked(by_id, names)
+        weighting = str(by_id.name or "weight")
     region = names, coordinates[kept], projection, amounts / amounts.sum(), weighting
     if points is None:
         return Region(*region, columns=kept, warnings=tuple(warnings))

@@ -195,8 +195,13 @@ def precise_answer(scene: Scene, question: Question) -> RegionalRisk:
 
 
 def answer(scene: Scene, question: Question, effort: float = EFFORT) -> RegionalRisk:
-    level, now, values, posterior = question.level, question.climate, question.values, scene.posterior
-    weights, shares, observed = scene.region.weights, np.full(posterior.size, question.share), None
+    level = question.level
+    now = question.climate
+    values = question.values
+    posterior = scene.posterior
+    weights = scene.region.weights
+    shares = np.full(posterior.size, question.share)
+    observed = None
     if values is not None and question.year is not None:
         weights, shares, observed = observe(scene, level, question.year, values, question.member)
     share = min(float(np.median(shares)), 1.0)
@@ -208,7 +213,8 @@ def answer(scene: Scene, question: Question, effort: float = EFFORT) -> Regional
     grid = np.array([1.0]) if len(weights) == 1 else _CURVE
     every_share = np.column_stack([shares, np.tile(grid, (posterior.size, 1))])
     simulated = share_chances(posterior, level.chances(scene, now), weights, every_share, effort)
-    chances, own = simulated.chances[:, 0], level.chances(scene, now, drawn=False)
+    chances = simulated.chances[:, 0]
+    own = level.chances(scene, now, drawn=False)
     ends = {
         name: limit(own, weights, np.array([share, *grid]))
         for name, limit in (("independent", if_independent), ("dependent", if_dependent))

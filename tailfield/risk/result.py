@@ -147,7 +147,8 @@ class RegionalRisk(YearlyChance):
         return [Chart(title, x, Axis("Chance a year", (floor, 1.2), log=True), marks)]
 
     def layers(self) -> list[Layer]:
-        table, found = self.by_site, []
+        table = self.by_site
+        found = []
         if self.observed:
             years = table["observed_period"].to_numpy().clip(max=1000)
             title = f"How rare {self.observed.year} was at each site, in {self.climate}"

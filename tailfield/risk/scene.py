@@ -24,7 +24,7 @@ from tailfield.model.season import SeasonFit
 from tailfield.model.settings import checked_settings
 from tailfield.model.trend import Climate
 from tailfield.prediction.points import nearest_sites
-from tailfield.risk.posterior import Posterior
+from tailfield.risk.posterior_draws import PosteriorDraws
 from tailfield.risk.region import Region
 
 #: What `analyze` returned or the folder that it wrote, or one season of it.
@@ -82,7 +82,7 @@ class Scene:
         self.fit: Fit | None = model.fit(method) if len(region) > 1 or method else None
         self.model, self.region, self.method = model, region, method
         self._is_paired = model.gev.interval_method == "joint" and getattr(self.fit, "method", "") == "joint"
-        self.posterior = Posterior(self.fit, region.km, draws, seed, paired=self._is_paired)
+        self.posterior = PosteriorDraws(self.fit, region.km, draws, seed, paired=self._is_paired)
 
     def with_draws(self, draws: int) -> "Scene":
         """The same scene with more draws, of which the first are these."""
@@ -151,7 +151,8 @@ class Scene:
 
     @cached_property
     def _fitted(self) -> GevMargins:
-        gev, points = self.model.gev, self.region.points
+        gev = self.model.gev
+        points = self.region.points
         if not gev.draws:  # An earlier release stored none, but it stored the data that they come from.
             gev = gev.with_intervals(self.model.fit() if self.model.fits else None, seed=self.posterior.seed)
         if points is None:

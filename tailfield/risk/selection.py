@@ -26,7 +26,8 @@ def weighted_quantiles(values: Array, weights: Array, shares: Array) -> Array:
             bins[i] = int((n - 1) * (0.5 + 0.5 * value / (_HALF_WIDTH + abs(value))))
         totals[:], first[:] = 0.0, -1
         for i in range(n):
-            following[i], first[bins[i]] = first[bins[i]], i
+            following[i] = first[bins[i]]
+            first[bins[i]] = i
             totals[bins[i] + 1] += weights[i]
         for i in range(n):
             totals[i + 1] += totals[i]
@@ -38,8 +39,10 @@ def weighted_quantiles(values: Array, weights: Array, shares: Array) -> Array:
             while totals[holder + 1] < share:
                 holder += 1
             if holder != current:
-                current, size = holder, _sorted_members(row, first[holder], following, members)
-            total, place = totals[holder] + weights[members[0]], 0
+                current = holder
+                size = _sorted_members(row, first[holder], following, members)
+            total = totals[holder] + weights[members[0]]
+            place = 0
             while total < share and place < size - 1:
                 place += 1
                 total += weights[members[place]]
@@ -52,13 +55,17 @@ def _sorted_members(row: Array, member: int, following: np.ndarray, members: np.
     """Copy a bin's linked list into `members`, by ascending value, and count them."""
     size = 0
     while member >= 0:
-        members[size], member, size = member, following[member], size + 1
+        members[size] = member
+        member = following[member]
+        size = size + 1
     gap = size
     while gap > 1:  # Shell's sort: a bin has a few members, unless the field is nearly flat.
         gap = max(1, gap // 3)
         for i in range(gap, size):
-            moved, place = members[i], i
+            moved = members[i]
+            place = i
             while place >= gap and row[members[place - gap]] > row[moved]:
-                members[place], place = members[place - gap], place - gap
+                members[place] = members[place - gap]
+                place = place - gap
             members[place] = moved
     return size

@@ -18,7 +18,7 @@ from lrsm.margin import Margin
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.curve import Curve
 from lrsm.support.threads import workers
-from tailfield.risk.posterior import Posterior
+from tailfield.risk.posterior_draws import PosteriorDraws
 from tailfield.risk.selection import weighted_quantiles
 
 #: Shares are sums of weights, so one that is meant to equal another may be short of it by rounding.
@@ -53,7 +53,7 @@ class Simulated(NamedTuple):
 
 
 def share_chances(
-    posterior: Posterior, chances: Array, weights: Array, shares: Array, effort: float = EFFORT
+    posterior: PosteriorDraws, chances: Array, weights: Array, shares: Array, effort: float = EFFORT
 ) -> Simulated:
     """`chances` (draws, n) are the points' own, `weights` (n,) sum to 1, and `shares` are (draws, k).
 
@@ -81,7 +81,7 @@ def share_chances(
 
 
 def _tuned(
-    posterior: Posterior,
+    posterior: PosteriorDraws,
     chances: Array,
     weights: Array,
     shares: Array,
@@ -115,7 +115,8 @@ def _tuned(
 
 def _best_mixture(relative: Array, ratios: Array) -> Array:
     """Minimises the second moment Σ f² / (pilot density × new density), by multiplicative steps."""
-    squares, free = relative**2 / (ratios @ _EVEN), 1 - _DEFENSIVE.sum()
+    squares = relative**2 / (ratios @ _EVEN)
+    free = 1 - _DEFENSIVE.sum()
     chosen = _EVEN
     for _ in range(40):
         density = ratios @ (_DEFENSIVE + free * chosen)
@@ -128,11 +129,15 @@ def _best_mixture(relative: Array, ratios: Array) -> Array:
 class _Draw:
     """One posterior draw's parameters and levels."""
 
-    def __init__(self, posterior: Posterior, row: int, chances: Array, weights: Array, shares: Array) -> None:
-        self._posterior, self._factor = posterior, posterior.factor(row)
+    def __init__(
+        self, posterior: PosteriorDraws, row: int, chances: Array, weights: Array, shares: Array
+    ) -> None:
+        self._posterior = posterior
+        self._factor = posterior.factor(row)
         self._alpha = max(posterior.alpha(row), _LEAST_ALPHA)
         self._counted = slice(None) if weights.all() else np.flatnonzero(weights)
-        self._weights, self._shares = weights[self._counted], shares
+        self._weights = weights[self._counted]
+        self._shares = shares
         self._levels = log_x_levels(chances[self._counted], self._alpha)
 
         scores = -ndtri(chances.clip(1e-30, 1 - 1e-15))
@@ -140,7 +145,8 @@ class _Draw:
         response = self._factor.covariance_times(direction)
         spread = np.sqrt(direction.T @ response)
         #: The regional mean is `direction @ z`, of unit variance, and `response` the field's slope on it.
-        self._direction, self._response = (direction / spread)[:, 0], response / spread
+        self._direction = (direction / spread)[:, 0]
+        self._response = response / spread
         self._picks = weights * chances.clip(1e-30) / (weights @ chances.clip(1e-30))
         self._scores = scores.clip(0, 7).astype(np.float32)
 
@@ -150,7 +156,8 @@ class _Draw:
         ends = np.cumsum(mixture)
         tilts = np.searchsorted(ends, strata * ends[-1], side="right")
         within = ((ends[tilts] - strata * ends[-1]) / mixture[tilts]).clip(1e-12, 1 - 1e-12)
-        onsets, ratios = np.empty((count, len(self._shares))), np.zeros((count, len(mixture)))
+        onsets = np.empty((count, len(self._shares)))
+        ratios = np.zeros((count, len(mixture)))
         step = self._posterior.fields_at_once
         for part in (slice(first, first + step) for first in range(0, count, step)):
             z = self._fields(tilts[part], within[part], rng)
@@ -165,7 +172,8 @@ class _Draw:
 
     def _fields(self, tilts: Indices, within: Array, rng: np.random.Generator) -> Singles:
         """(n, k). `tilts` ascend, and `within` is each field's quantile in its tilt."""
-        n, regional = len(self._picks), int(np.searchsorted(tilts, len(_REGIONAL)))
+        n = len(self._picks)
+        regional = int(np.searchsorted(tilts, len(_REGIONAL)))
         z = self._factor.colour(*noise(n, len(tilts), rng))
         if regional:
             wanted = _REGIONAL[tilts[:regional]] + ndtri(within[:regional])
@@ -181,7 +189,8 @@ class _Draw:
 
     def _onsets(self, z: Singles) -> Array:
         """(k, shares): the α log R at which each field reaches each share."""
-        weights, shares = self._weights, self._shares - SLACK
+        weights = self._weights
+        shares = self._shares - SLACK
         if (self._levels == self._levels[0]).all():  # Then only the quantiles of Z need the link.
             lowered = np.negative(z.T, dtype=float, order="C")
             return self._levels[0] + to_logistic.at(weighted_quantiles(lowered, weights, shares))

@@ -35,7 +35,8 @@ class RiskSummary(Answer):
     check: RecordCheck
 
     def findings(self) -> list[Finding]:
-        chance, limits = self.headline.chance_finding(), self.headline.limits_finding()
+        chance = self.headline.chance_finding()
+        limits = self.headline.limits_finding()
         return [Finding(chance.lead, f"{chance.text} {limits}"), *self.details()]
 
     def details(self) -> list[Finding]:
@@ -58,7 +59,8 @@ class RiskSummary(Answer):
         """The headline is also the chance of the first year's levels in their own climate, draw by draw."""
         if risk.beyond_bound:
             return risk.chance_finding()
-        year, chance = risk.level.reference.year, phrasing.chance
+        year = risk.level.reference.year
+        chance = phrasing.chance
         draws = min(risk.draws, self.headline.draws)
         ratio = probability_ratio(risk.drawn_chances[:draws], self.headline.drawn_chances[:draws])
         lower, median, upper = map(phrasing.ratio, ratio)
@@ -73,7 +75,8 @@ class RiskSummary(Answer):
         )
 
     def _widest_year(self) -> Finding:
-        risk, observed = self.widest, self.widest.observed
+        risk = self.widest
+        observed = self.widest.observed
         assert observed is not None
         lower, median, upper = map(phrasing.percent, observed.share)
         passed = phrasing.passing(self.model, risk.level, risk.climate, several=True, past=True)
@@ -86,7 +89,9 @@ class RiskSummary(Answer):
 
 def summarise_risk(model: SeasonFit, seed: int = 0) -> RiskSummary:
     """For all the sites, in the analysis's stated climate, with the figures that `regional_risk` gives."""
-    region, now, years = choose_region(model), model.climate, model.maxima.years
+    region = choose_region(model)
+    now = model.climate
+    years = model.maxima.years
     scene = Scene(model, region, None, usual_draws(region), seed)
     headline = precise_answer(scene, Question(Level(PERIOD, None, now), now))
     earlier = None
@@ -97,7 +102,8 @@ def summarise_risk(model: SeasonFit, seed: int = 0) -> RiskSummary:
     # A year that few sites observed can have a large share by chance.
     full = check.table[check.table["sites"] >= check.table["sites"].max() / 2]
     widest = full.iloc[np.argmax(full["share"])]
-    year, member = int(widest["year"]), widest.get("member")
+    year = int(widest["year"])
+    member = widest.get("member")
     own = model.climate_of(year if model.trend else None)
     question = Question(
         Level(PERIOD, None, own),

@@ -13,7 +13,7 @@ from tailfield.risk.areas import areas, thiessen_areas
 from tailfield.risk.conditional import given_one
 from tailfield.risk.estimates import error_of_median, probability_ratio
 from tailfield.risk.limits import if_dependent, if_independent
-from tailfield.risk.posterior import Posterior
+from tailfield.risk.posterior_draws import PosteriorDraws
 from tailfield.risk.selection import weighted_quantiles
 from tailfield.risk.shares import share_chances
 
@@ -36,7 +36,7 @@ def sites(n):
 
 
 def simulated(alpha, kernel, n, chances, shares, weights=None, draws=20):
-    posterior = Posterior(known(alpha, kernel), sites(n), draws, 0)
+    posterior = PosteriorDraws(known(alpha, kernel), sites(n), draws, 0)
     weights = np.full(n, 1 / n) if weights is None else weights
     return share_chances(
         posterior, np.broadcast_to(chances, (draws, n)), weights, np.tile(shares, (draws, 1)), 1e7
@@ -114,7 +114,7 @@ def test_one_field_spans_all_the_points():
 def test_parameters_are_drawn_jointly_and_span_the_posterior():
     fit, alphas = known(0.3, Matern(rho=1.0)), np.linspace(0.1, 0.9, 1000)
     fit.draws, fit.quantiles["rho"] = {"alpha": alphas[None], "rho": 10 * alphas[None]}, np.ones(3)
-    posterior = Posterior(fit, sites(5), 100, 0)
+    posterior = PosteriorDraws(fit, sites(5), 100, 0)
     drawn = np.array([(posterior.alpha(row), posterior.kernel(row).rho) for row in range(100)])
     np.testing.assert_allclose(drawn[:, 1], 10 * drawn[:, 0])
     assert np.abs(np.sort(drawn[:, 0]) - np.linspace(0.1, 0.9, 100)).max() < 0.06

@@ -20,7 +20,7 @@ _FIELDS_AT_ONCE = 32, 1024
 _OTHER_COVARIANCES = ("lowrank", "taper")
 
 
-class Posterior:
+class PosteriorDraws:
     """`draws` rows of dependence parameters for the points `km` (n, 2), each matched to a draw of margins.
 
     If `paired`, the margins are those of the same joint fit, and each row keeps its own.
@@ -35,7 +35,10 @@ class Posterior:
                 f"a {fit.method} fit distorts the correlation between distant sites, on which regional risk "
                 "depends; leave out `method=`, or analyse with vecchia"
             )
-        self.fit, self.km, self.size, self.seed = fit, km, draws, require_count("`seed=`", seed, 0)
+        self.fit = fit
+        self.km = km
+        self.size = draws
+        self.seed = require_count("`seed=`", seed, 0)
         self._paired_rows: Indices | None = None
         self._factors: dict[int, Factor] = {}
         if fit is not None:
@@ -47,7 +50,7 @@ class Posterior:
             self._values = {name: pool[name][rows] for name in fit.parameters}
             self._paired_rows = rows if paired else None
 
-    def share_work(self, other: "Posterior") -> None:
+    def share_work(self, other: "PosteriorDraws") -> None:
         """Use the factorisations of one with fewer whole blocks of draws, whose rows are our first."""
         self._factors = other._factors
 
