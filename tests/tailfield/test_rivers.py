@@ -281,3 +281,10 @@ def test_an_analysis_of_format_3_opens_whole(root):
     assert (model.maxima.censored != 0).sum(axis=0).tolist() == expected["censored"]
     assert model.maxima.historic_floods[0].year == 1975 and model.maxima.historic.sum() == 21
     assert model.maxima.names[0] == "Elm" and model.maxima.variable == "peak"
+
+
+def test_every_flood_is_predicted_above_a_negative_value_and_half_above_the_median(doubtful):
+    point, median = pd.DataFrame({"x": [59], "y": [59]}), round(FLOODS.median())
+    rows = tailfield.predict(doubtful, at=point, thresholds=[-1, median], draws=50)
+    assert (rows["prob_above_-1"] == 1).all()
+    assert rows[f"prob_above_{median}"].mean() == pytest.approx(0.5, abs=0.15)
