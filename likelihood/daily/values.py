@@ -45,6 +45,8 @@ class DailyMargins:
 
         own = self._own_quantile(self._chance_at_join)
         fitted = gev.return_level(1 / JOIN, climate)
+        if amounts and not gev.positive:  # Negated minima, which stop at 0 from below.
+            fitted = np.minimum(fitted, 0.0)
         scaled = amounts & (own * fitted > 0)
         self._factor = np.where(scaled, fitted / np.where(scaled, own, 1.0), 1.0)
         self._shift = np.where(scaled, 0.0, fitted - own)

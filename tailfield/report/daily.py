@@ -15,7 +15,7 @@ def daily_blocks(summary: DailySummary, basemap: Basemap) -> list[Block]:
     reach = summary.reach
     reach_map = SiteMap(basemap, reach.layers()[0], reach.marks())
     return [
-        Bullets([summary.headline.record_finding(), reach.findings()[0]]),
+        Bullets(reach.findings()),
         Panels("same-day", [*summary.headline.charts(), reach_map], "", 2, 0.62),
         *_widest_events(summary, basemap),
         Heading("The record beside the model"),

@@ -254,6 +254,18 @@ def test_winter_rain_with_dry_days_and_leap_days():
     assert event.start <= str(wettest.date()) <= event.end
 
 
+def test_rivers_that_run_dry_together():
+    source = small_days().isel(station=slice(10))
+    flow = (32 - source["tmax"]).clip(min=0).assign_attrs(units="m3 s-1")
+    low = fitted(source.drop_vars("tmax").assign(flow=flow), minima=True)
+    risk = ask(low, threshold=0, share=0.5, within=1, climate=2005)
+    dry_years = ((flow == 0).mean("station") >= 0.5).groupby("time.year").any().sum()
+    lower, upper = risk.record.band()
+    assert risk.record.counted == dry_years > 3 and lower <= dry_years <= upper and "run dry" in risk.event
+    footprints = tailfield.event_set(low, 50, within=1, threshold=0, share=0.5, draws=5).footprints
+    assert footprints.min() == 0 and np.mean(footprints == 0, axis=1).min() >= 0.5
+
+
 def test_the_commands_from_a_file_to_a_catalogue(tmp_path, run, monkeypatch):
     monkeypatch.setattr("tailfield.model.fit_days.with_days", partial(with_days, refits=3))
     source = small_days().isel(station=slice(15))

@@ -18,7 +18,7 @@ from tailfield.risk.daily.check import Count, misfit_warning, years_with_event
 from tailfield.risk.daily.observed import ObservedEvent, event_around, locate, value_on, without_season
 from tailfield.risk.daily.result import DailyRisk
 from tailfield.risk.daily.scene import EVENT_PERIOD, DailyScene, timing_of
-from tailfield.risk.estimates import LONGEST_PERIOD, estimate_of, hazard
+from tailfield.risk.estimates import LONGEST_PERIOD, error_of_median, estimate_of, hazard
 from tailfield.risk.horizon import representative_climates
 from tailfield.risk.region import Region
 from tailfield.risk.regional import Question, answer, site_table
@@ -53,6 +53,8 @@ def daily_answer(
     if len(ahead):
         total_hazard = years_ahead @ hazard(np.array([own.chance for own in rates[1 : 1 + len(ahead)]]))
     then = question.then
+    # A site's own level is the same in every draw of the margins, so their number adds no error.
+    error_of_draws = 0.0 if level.is_own(now) else error_of_median(chances)
 
     farthest = [] if question.ahead is None else [Climate(float(question.ahead[-1]))]
     notes, warnings = daily.notices(now, level.reference, *farthest, *filter(None, [then]))
@@ -75,7 +77,7 @@ def daily_answer(
         horizon=question.horizon,
         within_horizon=estimate_of(-np.expm1(-total_hazard)),
         trend_continues=question.ahead is not None,
-        simulation_error=rates[0].error,
+        simulation_error=float(np.hypot(rates[0].error, error_of_draws)),
         curve=_curve(rates[0], same_year),
         by_site=site_table(scene, table_question, weights, level.chances(scene, now, drawn=False)),
         change=change_between(scene, level, now, then, chances, rates[-1].chance) if then else None,
@@ -170,8 +172,6 @@ def _own_warnings(risk: DailyRisk, same_year: RegionalRisk) -> list[Notice]:
         )
         found.append(Notice("risk_simulation_error", text))
     elif risk.simulation_error > _ROUGH_ABOVE and chance * LONGEST_PERIOD >= 1:
-        text = (
-            f"Few simulated years reach this event, so its simulation error is {risk.simulation_error:.0%}."
-        )
+        text = f"This chance has a simulation error of {risk.simulation_error:.0%}. Go by the interval."
         found.append(Notice("risk_simulation_error", text))
     return found
