@@ -1,5 +1,6 @@
 """What an output head must offer. A head turns each data set's summary into an answer."""
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -49,6 +50,10 @@ class Head(nn.Module):
 
 
 def needed_widening(lower: Tensor, median: Tensor, upper: Tensor, truth: Tensor, level: float) -> Tensor:
-    """The factor for each parameter at which intervals (data sets, parameters) cover a share `level`."""
+    """The factor for each parameter at which intervals (data sets, parameters) cover a share `level`.
+
+    It aims one standard error higher, since a few hundred data sets would leave it too small half the time.
+    """
+    aim = min(level + math.sqrt(level * (1 - level) / len(truth)), 1.0)
     reach = torch.where(truth < median, lower, upper) - median
-    return ((truth - median).abs() / (reach.abs() + 1e-9)).quantile(level, dim=0)
+    return ((truth - median).abs() / (reach.abs() + 1e-9)).quantile(aim, dim=0)

@@ -66,6 +66,15 @@ class Method:
                 "thin them, or use the general estimator, the default"
             )
 
+    def _estimator_for(self, n_times: int, members: Any) -> nbe.Estimator:
+        """Unless a checkpoint was named, an ensemble too long for the general estimator gets its own."""
+        import nbe
+
+        assert self.estimator is not None
+        if members is None or self.settings.get("checkpoint") is not None:
+            return self.estimator
+        return nbe.load("ensemble") if n_times > self.estimator.problem.n_times[1] else self.estimator
+
     def fit_arrays(
         self,
         values: Array,
@@ -84,7 +93,7 @@ class Method:
         and `members` (T,) say whose they are in an ensemble.
         """
         if self.estimator is not None and self.removes_trend:
-            return self.estimator.estimate(
+            return self._estimator_for(len(values), members).estimate(
                 values,
                 sites,
                 trend=False if trend is None else trend,

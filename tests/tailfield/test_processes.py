@@ -78,3 +78,15 @@ def test_compare_says_first_that_nothing_fits(run, saved):
 def test_a_wrong_pairing_is_refused_with_advice_that_works(words, message, refusal, saved):
     command, *options = words.split()
     assert message in refusal(command, saved(record_of("gaussian")), *options)
+
+
+def test_a_long_ensemble_is_read_whole_by_its_own_estimator(run, saved):
+    values = lrsm.simulate(KM, 10 * len(YEARS), alpha=0.3, rho=80.0, seed=10).reshape(10, len(YEARS), -1)
+    members = [as_table(fields).assign(member=f"r{index}") for index, fields in enumerate(values)]
+    whole, few = (
+        json.loads(run("estimate", saved(pd.concat(members[:k])), "--json").stdout) for k in (10, 2)
+    )
+    assert "outside_training" not in [notice["code"] for notice in whole["notices"]]
+    assert whole["alpha"]["lower"] < 0.3 < whole["alpha"]["upper"]
+    widths = [record["alpha"]["upper"] - record["alpha"]["lower"] for record in (whole, few)]
+    assert widths[0] < 0.8 * widths[1]
