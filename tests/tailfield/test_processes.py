@@ -26,7 +26,7 @@ def as_table(values):
 
 def record_of(name):
     """Simulated, with a trend, ties and gaps."""
-    values = nbe.process(name).draw(TRUTHS[name], KM, len(YEARS), seed=8)
+    values = nbe.process(name).draw(TRUTHS[name], KM, len(YEARS), seed=1)
     values = (30 + 2 * (values - values.mean()) / values.std() + 0.04 * (YEARS - 1971)[:, None]).round(1)
     values[np.random.default_rng(9).random(values.shape) < 0.05] = np.nan
     return as_table(values)
@@ -60,7 +60,7 @@ def test_compare_names_the_process(run, saved):
 
 
 def test_compare_says_first_that_nothing_fits(run, saved):
-    persistent = nbe.process("gaussian").draw(TRUTHS["gaussian"], KM, len(YEARS), seed=8).cumsum(axis=0)
+    persistent = nbe.process("gaussian").draw(TRUTHS["gaussian"], KM, len(YEARS), seed=1).cumsum(axis=0)
     printed = run("compare", saved(as_table(persistent))).output
     assert printed.startswith("Even the most probable model") and "misfit" in printed
 
