@@ -63,7 +63,7 @@ def test_a_notice_is_a_string_that_keeps_all_it_concerns():
         "option": "exclude_faults",
     }
     many = Notice("gaps", "{sites}", range(100))
-    assert many.endswith("7, …") and many.sites == tuple(range(100))
+    assert many.endswith("7 and 92 more") and many.sites == tuple(range(100))
     assert codes([many, "from an old file"]) == ["gaps", "uncoded"]
 
 
