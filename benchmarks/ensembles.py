@@ -44,7 +44,7 @@ def alpha_of(members, **options):
 
 if __name__ == "__main__":
     rng = np.random.default_rng(2718)
-    clean = [ensemble(rng, alpha=rng.uniform(0.05, 0.9)) for _ in range(200)]
+    clean = [ensemble(rng, alpha=rng.uniform(0.05, 0.9)) for _ in range(100)]
     for what, change, wanted in [
         ("False alarms", lambda members: members, ("member_offsets", "members_alike")),
         ("Offsets of 0.5 sd found", lambda members: with_offsets(members, 0.5), ("member_offsets",)),
@@ -52,7 +52,7 @@ if __name__ == "__main__":
         ("Near-copies found", as_copies, ("members_alike",)),
     ]:
         show(what, 100 * np.mean([warned(change(members), *wanted) for members in clean]), "%")
-    local = [ensemble(rng) for _ in range(20)]
+    local = [ensemble(rng) for _ in range(10)]
     shifted = [with_offsets(members, 1) for members in local]
     show(f"Mean α where it is {ALPHA}", np.mean([alpha_of(members) for members in local]), "")
     show("  with offsets of 1 sd", np.mean([alpha_of(members) for members in shifted]), "")
