@@ -82,7 +82,7 @@ def censored():
     overrides = ["data.gappy=0", "data.rounded=0"]
     estimator = nbe.train(model, out=FOLDER / "censored", overrides=overrides, **options)
     show("Peak memory", peak_gigabytes(), "GB")
-    show_coverage("Censored Huser–Wadsworth", nbe.assess(estimator, model, 800, seed=SEED))
+    show_coverage("Censored Huser–Wadsworth", nbe.assess(estimator, model, 800, seed=SEED + 1))
 
 
 def ensemble(size=150):

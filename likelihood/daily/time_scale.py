@@ -26,7 +26,9 @@ class TimeScale:
     def __init__(self, exceedances: Exceedances, best: Process, seed: int) -> None:
         self._days = exceedances.days
         self._seed = seed
-        covered = exceedances.known[:, _THRESHOLDS].mean(axis=3) >= _LEAST_COVERAGE
+        coverage = exceedances.known[:, _THRESHOLDS].mean(axis=3)
+        covered = coverage >= _LEAST_COVERAGE
+        self._coverage = float(coverage[covered].mean()) if covered.any() else 1.0
         above = exceedances.passed[:, _THRESHOLDS].sum(axis=3) * covered
         self._site_years = covered.sum(axis=2).T
         self._days_above = exceedances.by_group(above.sum(axis=(0, 1)))
@@ -60,7 +62,9 @@ class TimeScale:
 
     def _counted(self, years: Array) -> float:
         """The log of the mean number of days above a threshold, in the years that have any."""
-        return float(np.log(max(years @ self._days_above, 1) / max(years @ self._years_above, 1)))
+        seen = max(years @ self._days_above, 1) / max(years @ self._years_above, 1)
+        # Gaps thin a geometric number of days with mean m to one with mean 1 + coverage (m − 1).
+        return float(np.log(1 + (seen - 1) / self._coverage))
 
     def _fitted(self, process: Process, indices: Array) -> float:
         """`_counted`, as the model has it."""

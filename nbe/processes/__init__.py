@@ -16,8 +16,8 @@ def process(name: str) -> Model:
 
     Examples:
         >>> storms = process("brown-resnick")
-        >>> storms.chi({"rho": 100.0, "power": 1.0, "nugget": 0.0}, [50.0, 200.0]).round(1).tolist()
-        [0.6, 0.3]
+        >>> storms.chi({"rho": 100.0, "power": 1.0, "nugget": 0.0}, [50.0, 400.0]).round(1).tolist()
+        [0.6, 0.2]
     """
     if name not in NAMES:
         raise InputError(f"unknown process {name!r}; choose {', '.join(NAMES)}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from lrsm.parameters import Parameter, nearest_turn
 from lrsm.scores import covers, interval_score
@@ -122,6 +123,10 @@ class Recovery:
             axes.plot(diagonal, diagonal, color="black", linewidth=0.8)
             if row.is_length and min(truth.min(), lower.min()) > 0:
                 axes.set(xscale="log", yscale="log")
+                for axis in (axes.xaxis, axes.yaxis):  # Over a short range, the usual labels overlap.
+                    axis.set_major_locator(LogLocator(subs=(1, 3)))
+                    axis.set_major_formatter("{x:g}")
+                    axis.set_minor_formatter(NullFormatter())
             axes.set(xlabel=f"true {row.label}", ylabel=f"median and {self.level:.0%} interval")
         return figure
 

@@ -8,6 +8,7 @@ from scipy import stats
 import lrsm
 from likelihood import GevMargins
 from likelihood.daily.chi import CHANCES, log_chi
+from likelihood.daily.clustering import extremal_indices
 from likelihood.daily.counts import Exceedances, Pairs, choose_pairs
 from likelihood.daily.day_shifts import aligned, day_shifts
 from likelihood.daily.events import Timing, find_events, footprints, is_hit, observed_shares
@@ -162,7 +163,8 @@ def test_a_daily_chance_gives_the_stated_yearly_one(alpha):
     process = heat_process(SITES[:3], alpha)._replace(
         nugget=tensor(0.02, 0.25, 0.9), broad_share=tensor(0.95, 0.3, 0.6)
     )
-    model = DayModel.of(process, 60)
+    # Four times the usual simulation, whose own error of about 0.006 would take up half the tolerance.
+    model = DayModel(process, extremal_indices(process, 60, 0, cells=2**20), 60)
     rng = np.random.default_rng(0)
     maxima = np.hstack([Simulator(process, 60, seed).seasons(8000, rng).max(axis=2) for seed in range(3)])
     for yearly in (0.7, 0.5, 0.05):
