@@ -15,7 +15,8 @@ from lrsm.support.errors import InputError
 from nbe.batch import Batch
 from nbe.examples import unit_sites
 from nbe.networks.network import Network
-from nbe.problems import MIN_SITES, PlainProblem
+from nbe.networks.pooling import SpectrumPooling
+from nbe.problems import MIN_SITES, ModelProblem, PlainProblem
 from nbe.screening import outside_training, ties, usable
 from nbe.subsets import CLOSEST, near_twins, spread_subsets, without_twins
 from nbe.years import Calendar, calendar_for
@@ -55,6 +56,7 @@ class Reader:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._problem = network.problem
+        self._pools_pairs = isinstance(network.pooling, SpectrumPooling)
         self._by_sites: dict[str, dict[bytes, Any]] = defaultdict(dict)
 
     def read(self, data: Any, sites: Any, seed: Seed, *, trend: Any, years: Any, members: Any) -> Reading:
@@ -72,8 +74,8 @@ class Reader:
 
         subsets = self._subsets(points, columns)
         parts = [
-            self._read_part(values[np.ix_(calendar.rows, chosen)], points[chosen], calendar, seed)
-            for chosen in subsets
+            self._read_part(values[np.ix_(calendar.rows, chosen)], points[chosen], calendar, seed, place == 0)
+            for place, chosen in enumerate(subsets)
         ]
         if len(parts) > 1:
             text = (
@@ -113,9 +115,14 @@ class Reader:
         most = self._problem.n_sites[1]
         if not self._problem.takes_records or len(columns) <= most:
             return [columns]
-        return [columns[chosen] for chosen in spread_subsets(points[columns], most)]
+        subsets = spread_subsets(points[columns], most)
+        if isinstance(self._problem, ModelProblem):  # More would only read the same sites again.
+            subsets = subsets[: max(2, round(len(columns) / most))]
+        return [columns[chosen] for chosen in subsets]
 
-    def _read_part(self, values: Array, points: Array, calendar: Calendar, seed: Seed) -> Part:
+    def _read_part(
+        self, values: Array, points: Array, calendar: Calendar, seed: Seed, is_first: bool
+    ) -> Part:
         warnings: list[str] = []
         if self._problem.takes_records:
             kept, warnings = self._without_twins(values, points)
@@ -123,7 +130,13 @@ class Reader:
         filled = (~np.isnan(values)).sum(axis=1) > 1
         if not filled.all():  # A subset can miss a year that few sites have.
             values, calendar = values[filled], calendar.only(filled)
-        graph = self._remembered("graph", points, lambda kept: self._network.prepare(unit_sites(kept)))
+        # An estimator checks its first part alone, so the others need pairs only if the pooling reads them.
+        with_pairs = is_first or not isinstance(self._problem, ModelProblem) or self._pools_pairs
+        graph = self._remembered(
+            "graph" if with_pairs else "graph without pairs",
+            points,
+            lambda kept: self._network.prepare(unit_sites(kept), with_pairs=with_pairs),
+        )
         example = self._problem.observation(
             points, values, seed, years=calendar.years, covariate=calendar.covariate
         )
