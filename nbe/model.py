@@ -153,11 +153,15 @@ def theta_at(model: Model, scores: Array) -> Theta:
     return {name: float(prior.from_score(score)) for (name, prior), score in pairs}
 
 
+def as_text(theta: Theta) -> str:
+    return ", ".join(f"{name}={value:.6g}" for name, value in theta.items())
+
+
 def run_simulator(model: Model, theta: Theta, sites: Array, n_times: int, rng: Generator) -> Array:
     """Call the user's simulator, and say at which parameters it went wrong if it does."""
 
     def failure(what: str) -> InputError:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in theta.items())
+        values = as_text(theta)
         whose = "the simulator" if model.name == "own" else f"the simulator of {model.name}"
         return InputError(f"{whose} {what}, at {values}, with {len(sites)} sites and {n_times} replicates")
 

@@ -8,7 +8,6 @@ from scipy.special import ndtri
 
 from lrsm.ranks import rank_with_tie_widths
 from lrsm.support.arrays import Array, Seed
-from lrsm.support.errors import InputError
 from lrsm.trend import detrended, normal_scores
 from nbe.examples import Example
 
@@ -26,14 +25,6 @@ class Observation:
     censor: float | None = None
     location: float = 0.0
     scale: float = 1.0
-
-    def __post_init__(self) -> None:
-        if self.censor is None:
-            return
-        if isinstance(self.censor, bool) or not isinstance(self.censor, float) or not 0 < self.censor < 1:
-            raise InputError(f"censor must be a quantile between 0 and 1, such as 0.9; got {self.censor!r}")
-        if self.margins == "raw":
-            raise InputError('raw values have no quantiles to censor at; use margins="ranks" or "known"')
 
     def __call__(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 from lrsm import Posterior
 from lrsm.parameters import Parameter
 from lrsm.support.arrays import Array
+from lrsm.support.errors import InputError
 from nbe.observation import MARGINS, Observation
 from nbe.priors import WIDEST_SCORE, Prior
 from nbe.problems.base import Problem, edge_notice
@@ -23,6 +24,15 @@ class SimulatedProblem(Problem):
     scale: float = 1.0
 
     allowed_margins: ClassVar[tuple[str, ...]] = MARGINS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.censor is None:
+            return
+        if isinstance(self.censor, bool) or not isinstance(self.censor, float) or not 0 < self.censor < 1:
+            raise InputError(f"censor must be a quantile between 0 and 1, such as 0.9; got {self.censor!r}")
+        if self.margins == "raw":
+            raise InputError('raw values have no quantiles to censor at; use margins="ranks" or "known"')
 
     @property
     def observation(self) -> Observation:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_SCORES = ("coverage", "error", "prior_error", "width", "contraction", "calibration")
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Assessment:
@@ -62,8 +64,7 @@ class Assessment:
         """A row for each parameter, and a column for each score."""
         import pandas as pd
 
-        columns = ("coverage", "error", "prior_error", "width", "contraction", "calibration")
-        return pd.DataFrame({name: getattr(self, name) for name in columns}).rename_axis("parameter")
+        return pd.DataFrame({name: getattr(self, name) for name in _SCORES}).rename_axis("parameter")
 
     def plot_recovery(self) -> "Figure":
         """Each median and interval against the truth."""
@@ -140,8 +141,7 @@ def assess(
     units = np.array([row.unit(1.0 if points is None else extent(points)) for row in rows])
     recovery = Recovery(tuple(rows), levels, np.array(quantiles) * units[:, None], np.array(truth) * units)
     scores = recovery.scores()
-    kinds = ("coverage", "error", "prior_error", "width", "contraction", "calibration")
-    by_kind = {kind: {name: scores[name][kind] for name in scores} for kind in kinds}
+    by_kind = {kind: {name: scores[name][kind] for name in scores} for kind in _SCORES}
     return Assessment(size=size, warned=float(np.mean(warned)), _recovery=recovery, **by_kind)
 
 

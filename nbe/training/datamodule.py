@@ -76,7 +76,7 @@ class SimulatedData(lightning.LightningDataModule):
             return
         network = self.module.network
         size = max(self.sizes.validation_size // 5, _FEWEST_FOR_SCALING)
-        # Where simulations are limited, the pool's first block serves, at no further cost.
+        # Where simulations are limited, the pool's first block serves, so that no others are drawn.
         stream = (
             self._block(0) if self.sizes.is_limited else self._stream("scaling", 0, size, VALIDATION_GROUP)
         )

@@ -71,7 +71,6 @@ def describe_process(models: Sequence[Model], config: dict[str, Any]) -> dict[st
     """As plain values. A few trial simulations find a faulty simulator early, and the scale of raw values."""
     described: dict[str, Any] = {"models": [describe_model(model) for model in models], "scaling": {}}
     problem = problem_for(config | {"process": described})
-    problem.observation  # noqa: B018  Refuses bad settings before anything is simulated.
     simulator = replace(ModelSimulator.from_config(problem, config["data"], models), flaws=Flaws())
     for model, description in zip(models, described["models"], strict=True):
         description["checksum"] = _checksum(replace(simulator, models=[model]))

@@ -135,3 +135,12 @@ def test_censoring_hides_all_that_lies_below_the_threshold(margins):
     first, second = (Observation(margins, censor=0.9)(SITES, values, 0) for values in (u, changed))
     np.testing.assert_array_equal(first.scores, second.scores)
     assert second.tie_rate == 0 and np.isnan(first.scores[0, 0]) and abs(np.nanmean(first.scores)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"censor": 90}, "between 0 and 1"), ({"censor": 0.9, "margins": "raw"}, "no quantiles to censor")],
+)
+def test_a_bad_threshold_is_refused_before_anything_is_simulated(options, message):
+    with pytest.raises(lrsm.InputError, match=message):
+        nbe.train(nbe.Model(UNIFORM, lambda *_: 1 / 0), **options)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from nbe.examples import Example
-from nbe.model import Model, Theta, run_simulator, theta_at
+from nbe.model import Model, Theta, as_text, run_simulator, theta_at
 from nbe.problems import Problem
 from nbe.training.simulators.base import Design, Flaws, Record, Simulator
 
@@ -71,7 +71,7 @@ class ModelSimulator(Simulator):
 def _inside_the_unit_interval(u: Array, theta: Theta) -> Array:
     """Rounding may have put a value right on an end."""
     if u.min() < 0 or u.max() > 1:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in theta.items())
+        values = as_text(theta)
         raise InputError(
             f'with margins="known" the simulator must return uniform values, but at {values} they run from '
             f'{u.min():.3g} to {u.max():.3g}; use margins="ranks" or "raw"'
