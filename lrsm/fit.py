@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # Version 2 adds `checks`, and the codes of the warnings.
 FORMAT_VERSION = 2
+#: The methods whose covariance is not simply that of their kernel.
+OTHER_COVARIANCES = ("lowrank", "taper")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -9,6 +9,7 @@ import torch
 from lrsm.charts.chart import BLUE, GREY, Axis, Band, Bars, Chart, Line, Mark, Points
 from lrsm.posterior_display import density_chart
 from lrsm.support.errors import InputError
+from lrsm.support.quantiles import draw_quantiles
 
 if TYPE_CHECKING:
     from lrsm.fit import Fit
@@ -49,6 +50,6 @@ def correlation_chart(fit: "Fit", unit: str = "") -> Chart:
         *(fit.kernel({k: float(v[i]) for k, v in drawn.items()}) for i in range(_CURVE_DRAWS)),
     ]
     middle, *curves = ((1 - one.nugget) * one.correlation(torch.tensor(distance)).numpy() for one in kernels)
-    lower, upper = np.quantile(curves, [0.025, 0.975], axis=0, method="weibull")
+    lower, upper = draw_quantiles(np.array(curves), [0.025, 0.975])
     marks = [Line(distance, middle, "Fit", BLUE), Band(distance, lower, upper, "95% band")]
     return Chart("Correlation of the Gaussian field", axis, Axis("Correlation", (0, 1)), marks)

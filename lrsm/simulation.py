@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from lrsm import levy
+from lrsm.gaussian.factor import Factor
 from lrsm.gaussian.field import GaussianField
 from lrsm.gaussian.kernel import Kernel
 from lrsm.gaussian.keywords import kernel_from
@@ -40,6 +41,12 @@ def to_uniform(log_x: Array, alpha: float) -> Array:
 
 def _uniform(log_x: Array, margin: Margin) -> Array:
     return expit(margin.to_logit.at(log_x)).clip(np.finfo(float).tiny, np.nextafter(1.0, 0.0))
+
+
+def simulate_from_factor(factor: Factor, alpha: float, n_times: int, rng: np.random.Generator) -> Array:
+    """Uniform fields (n_times, n), at a cost that is linear in the sites."""
+    z = factor.colour(*rng.standard_normal((2, len(factor.order), n_times), np.float32))
+    return to_uniform(alpha * levy.draw((n_times, 1), rng) + to_logistic.at(z.T.astype(float)), alpha)
 
 
 def simulate(

@@ -1,9 +1,11 @@
 """The `tailfield` command: finds its subcommands, and turns bad input into one line."""
 
 import atexit
+import ctypes
 import gc
 import os
 import pkgutil
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -21,6 +23,8 @@ from tailfield.data.spelling import spelled, spelling
 
 #: For the garbage collector's three generations. Python's own are (700, 10, 10) or (2000, 10, 10).
 _GC_THRESHOLDS = (100_000, 5, 5)
+#: M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD of malloc.h, with their sizes in bytes.
+_MALLOC_OPTIONS = {-1: 2**27, -2: 2**26, -3: 2**25}
 
 
 class Refusal(click.ClickException):
@@ -46,6 +50,13 @@ def _less_garbage_collection() -> Iterator[None]:
         atexit.register(gc.freeze)
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives each large array's pages back to the system, and the next array then faults them in."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size)
+
+
 class CommandFolder(click.Group):
     """Offers the `command` of each public module in `tailfield.commands`."""
 
@@ -53,6 +64,7 @@ class CommandFolder(click.Group):
         spell_out_unprintable()
         # Read when torch loads. Its threads otherwise spin, and crawl while another program has a core.
         os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+        _keep_freed_memory()
         return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
-from scipy.stats import rankdata
 
 from lrsm.support.arrays import Array, Indices
 
@@ -49,6 +48,8 @@ def aligned(values: NDArray, shifts: Indices) -> NDArray:
 
 def _rank_changes(values: NDArray) -> NDArray[np.float32]:
     """Of one site's values (years, days); 0 next to a gap."""
+    from scipy.stats import rankdata  # It is slow to import, and a question has no use for it.
+
     present = ~np.isnan(values)
     ranks = np.full(values.shape, np.nan, np.float32)
     ranks[present] = rankdata(values[present]) / present.sum()

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
-from scipy.stats import genextreme
+from scipy.special import boxcox
 
 from lrsm.support.arrays import Array
 
@@ -17,8 +17,6 @@ _HIGHEST_LOG_SCORE = 8.0
 # A shape read from N scores has a standard error of about _SHAPE_NOISE / √N; real ones vary by _SHAPE_SD.
 _SHAPE_NOISE, _SHAPE_SD = 1.2, 0.15
 _SHAPES = np.linspace(-_SHAPE_MARGIN, 1, 43)
-_LOWER, _MEDIAN, _UPPER = genextreme.ppf([[0.1], [0.5], [0.9]], -_SHAPES)
-_SKEWS = (_UPPER - _MEDIAN) / (_MEDIAN - _LOWER)
 
 
 def rounding_steps(values: Array) -> Array:
@@ -72,10 +70,16 @@ def gross_faults(values: Array, sites: Array, positive: bool = False) -> NDArray
 def _shape_of(scores: Array) -> tuple[float, float]:
     """The shape of the GEV law that is as skewed as the scores, and its standard error."""
     low, high = np.nanquantile(scores, [0.1, 0.9])
-    shape = np.interp(high / max(-low, 1e-9), _SKEWS, _SHAPES)
+    lower, median, upper = (_gev_quantile(chance, _SHAPES) for chance in (0.1, 0.5, 0.9))
+    shape = np.interp(high / max(-low, 1e-9), (upper - median) / (median - lower), _SHAPES)
     return float(shape), _SHAPE_NOISE / float(np.sqrt((~np.isnan(scores)).sum()))
 
 
 def _highest_score(shape: float) -> float:
     """A rare level of a tail that is a little heavier than `shape`, and no lighter than Gumbel's."""
-    return float(genextreme.isf(_RARE, -max(shape + _SHAPE_MARGIN, 0.0)))
+    return float(_gev_quantile(1 - _RARE, max(shape + _SHAPE_MARGIN, 0.0)))
+
+
+def _gev_quantile(chance: float, shape: float | Array) -> Array:
+    """Of the standard GEV law. `scipy.stats` has it too, but is slow to import."""
+    return boxcox(-1 / np.log(chance), shape)

@@ -18,7 +18,7 @@ from likelihood.gev.low_outliers import with_low_outliers
 from likelihood.gev.margins import EDGE, GevMargins
 from likelihood.gev.new_places import fields_at, kriging_errors, site_at
 from likelihood.gev.prior import FieldCovariance
-from likelihood.gev.records import Records, Years, resampled_years, simulated_batches
+from likelihood.gev.records import Records, Years, resampled_years, simulated_batches, simulated_years
 from lrsm import Fit, rank_transform
 from lrsm.support.archive import read_archive, write_archive
 from lrsm.support.arrays import Array, Seed, as_array, as_sites, require_draws
@@ -357,7 +357,7 @@ def records_for(fit: GevFit, dependence: Fit | None, draws: int, seed: Seed) -> 
     years: Years = (
         resampled_years(fit.field_model, fit._fields)
         if dependence is None
-        else lambda count, rng: dependence.simulate(fit.sites, count, seed=rng)
+        else simulated_years(dependence, fit.sites)
     )
     return Records(simulated_batches(years, fit.maxima.shape, draws, rng), draws, dependence is None, rng)
 

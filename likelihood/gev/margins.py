@@ -10,6 +10,7 @@ from likelihood.gev.distribution import chance_below_zero, from_gumbel, to_gumbe
 from likelihood.gev.with_error import cdf_with_error, quantile_with_error
 from lrsm.support.arrays import Array, Seed, as_array
 from lrsm.support.errors import InputError
+from lrsm.support.quantiles import draw_quantiles
 
 #: Values on the uniform scale stay this far from 0 and 1.
 EDGE = 1e-15
@@ -299,5 +300,5 @@ def _bounds(draws: Array, level: float) -> tuple[Array, Array]:
     """From draws (..., D, n). A further draw falls between them with chance `level`."""
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, as in 0.95; got {level}")
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=-2, method="weibull")
+    lower, upper = draw_quantiles(draws, [(1 - level) / 2, (1 + level) / 2], axis=-2)
     return lower, upper

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from likelihood.gev.field_model import FieldModel
-from lrsm import rank_transform
+from lrsm import Fit, rank_transform
+from lrsm.fit import OTHER_COVARIANCES, require_levy_fit
+from lrsm.gaussian.factor import Graph
+from lrsm.simulation import simulate_from_factor
 from lrsm.support.arrays import Array, Indices
 
 #: Gives the stated number of years (years, n) on the uniform scale; NaN is a gap.
@@ -22,6 +25,7 @@ GAP = len(NORMAL_SCORES)
 DRAWS_PER_RECORD = 4
 _BATCHES = 8  # Each has its own draw of the dependence parameters.
 _CELLS_AT_ONCE = 2**23
+_MOST_EXACT_SITES = 400  # Beyond this, a dense factorisation for each batch is the slower way.
 
 
 class Batch(NamedTuple):
@@ -60,6 +64,21 @@ def _levels(u: Array) -> NDArray[np.uint8]:
         position = (ndtri(record).clip(-_REACH, _REACH) + _REACH) / _STEP + 0.5
         own[:] = np.where(np.isnan(position), GAP, position)
     return levels
+
+
+def simulated_years(dependence: Fit, sites: Array) -> Years:
+    """Each call has its own draw of the parameters. Many sites share one graph for Vecchia's factors."""
+    has_plain_kernel = isinstance(dependence, Fit) and dependence.method not in OTHER_COVARIANCES
+    if len(sites) <= _MOST_EXACT_SITES or not has_plain_kernel:
+        return lambda count, rng: dependence.simulate(sites, count, seed=rng)
+    require_levy_fit(dependence, "simulate")
+    graph = Graph(sites)
+
+    def years(count: int, rng: np.random.Generator) -> Array:
+        values = {name: float(drawn[0]) for name, drawn in dependence.sample(1, rng).items()}
+        return simulate_from_factor(graph.factor(dependence.kernel(values)), values["alpha"], count, rng)
+
+    return years
 
 
 def resampled_years(model: FieldModel, fields: Array) -> Years:

@@ -1,5 +1,7 @@
 """The posterior of the parameters as a density that is constant on small cells."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
@@ -26,21 +28,22 @@ class GridPosterior:
         values = np.maximum(log_likelihood, log_likelihood.max() - _LARGEST_DROP)
         for index, (axis, centres) in enumerate(zip(axes, self.centres, strict=True)):
             values = make_interp_spline(axis, values, axis=index)(centres)
-        points = np.stack(np.meshgrid(*self.centres, indexing="ij"), axis=-1)
-        values = values + space.log_prior(points)
+        values = values + space.log_prior_on_grid(self.centres)
         total = logsumexp(values)
         self.log_evidence = float(total + np.log(self._step).sum())
         self._log_mass = values - total
         self._mass = np.exp(self._log_mass)
         self._cumulative = self._mass.cumsum()
-        flat = points.reshape(-1, len(axes))
-        weights = self._mass.reshape(-1)
-        self.mean = weights @ flat
-        self.covariance = np.cov(flat.T, aweights=weights, ddof=0)
+        self.mean = np.array([self.marginal(axis) @ centres for axis, centres in enumerate(self.centres)])
+        offsets = [centres - mean for centres, mean in zip(self.centres, self.mean, strict=True)]
+        self.covariance = np.diag([self.marginal(axis) @ own**2 for axis, own in enumerate(offsets)])
+        for first, second in combinations(range(len(axes)), 2):
+            covariance = offsets[first] @ self.marginal(first, second) @ offsets[second]
+            self.covariance[first, second] = self.covariance[second, first] = covariance
 
-    def marginal(self, axis: int) -> Array:
-        """The probability of each cell along one axis."""
-        return self._mass.sum(axis=tuple(other for other in range(self._mass.ndim) if other != axis))
+    def marginal(self, *axes: int) -> Array:
+        """The probability of each cell along these axes."""
+        return self._mass.sum(axis=tuple(other for other in range(self._mass.ndim) if other not in axes))
 
     def quantiles(self, levels: Array) -> Array:
         """(levels, d) on the working scale."""

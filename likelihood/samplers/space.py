@@ -1,6 +1,7 @@
 """The parameters of a fit, their prior, and the working scale on which the posterior is smooth."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -53,6 +54,11 @@ class Space:
         """The log density, on the working scale, of priors that are uniform on the natural one."""
         total = sum(self._map(points, "log_slope"), -np.log(np.ptp(self.natural_bounds, axis=0)).sum())
         return np.where(((points >= self.low) & (points <= self.high)).all(axis=-1), total, -np.inf)
+
+    def log_prior_on_grid(self, axes: list[Array]) -> Array:
+        """`log_prior` on the product of `axes`, which lie within the prior's bounds."""
+        slopes = [row.working.log_slope(axis) for row, axis in zip(self._rows, axes, strict=True)]
+        return reduce(np.add.outer, slopes) - np.log(np.ptp(self.natural_bounds, axis=0)).sum()
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Array:
         low, high = self.natural_bounds

@@ -1,7 +1,7 @@
 """Gaussian fields across all of a region's points, under many kernels in turn, at linear cost."""
 
 import copy
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ Singles: TypeAlias = NDArray[np.float32]
 
 NEIGHBOURS = 20
 _JITTER = 1e-6  # Points may share a position.
-_TABLE_SIZE = 2**20
+_TABLE_SIZE = 2**17  # It stays in the cache.
 # Flushing smaller values to 0 keeps the products clear of slow subnormal numbers.
 _NEGLIGIBLE = np.float32(1e-12)
 
@@ -79,15 +79,20 @@ def noise(points: int, fields: int, rng: np.random.Generator) -> Singles:
     Fresh values would cost more than all the rest of a simulation. So each row is a stretch, from a random
     start, of one shuffled table of normal quantiles. The values in a column are then independent.
     """
-    stretches = np.lib.stride_tricks.sliding_window_view(_shuffled_quantiles(), fields)
-    return stretches[rng.integers(_TABLE_SIZE, size=(2, points))]
+    return _stretches(fields)[rng.integers(_TABLE_SIZE, size=(2, points))]
+
+
+@lru_cache(maxsize=16)
+def _stretches(length: int) -> Singles:
+    return np.lib.stride_tricks.sliding_window_view(
+        np.resize(_shuffled_quantiles(), _TABLE_SIZE + length), length
+    )
 
 
 @cache
 def _shuffled_quantiles() -> Singles:
-    """Twice over, so that a stretch may start anywhere in the first half."""
     quantiles = ndtri((np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE).astype(np.float32)
-    return np.tile(np.random.default_rng(0).permutation(quantiles), 2)
+    return np.random.default_rng(0).permutation(quantiles)
 
 
 @compiled(fastmath={"contract"})

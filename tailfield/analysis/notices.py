@@ -7,10 +7,11 @@ import numpy as np
 from lrsm.support.notices import Notice, codes
 from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import counted, listed
+from tailfield.model.choices import is_general
 from tailfield.model.covariates import ELEVATION
 from tailfield.model.dispatch import named
 from tailfield.model.doubts import doubt_notices
-from tailfield.model.season import SeasonFit, is_general
+from tailfield.model.season import SeasonFit
 from tailfield.report.season_result import SeasonResult
 
 # Said in other words here, or beside the table of methods.

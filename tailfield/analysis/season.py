@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from likelihood.gev.records import Records
@@ -12,7 +13,7 @@ from lrsm.support.notices import Notice
 from tailfield.analysis.days import DailyRequest, add_days
 from tailfield.data.maxima import Maxima
 from tailfield.diagnostics import max_stability_test, tail_dependence
-from tailfield.diagnostics.validation import validate
+from tailfield.diagnostics.validation import fit_without, validate
 from tailfield.model.fit_season import fit_with_records, with_stationary
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings
@@ -33,16 +34,16 @@ def analyze_season(
     """Raises InputError only if there can be no margins."""
     held = np.array([site in held_ids for site in maxima.sites])
     methods = len(settings.methods)
-    total = 7 + methods + (4 + 2 * methods) * bool(held.any()) + 2 * bool(days)
+    total = 7 + methods + (5 + 2 * methods) * bool(held.any()) + 2 * bool(days)
     layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
     with tqdm(desc=maxima.season or "analysis", total=total, bar_format=layout, disable=not progress) as bar:
         stages = Stages(bar)
-        model, records = fit_with_records(maxima, settings, stages)
+        model, records, trained = _fits(maxima, held, settings, stages)
         result = SeasonResult(model, stages, held, np.full(len(held), np.nan))
         stationary = partial(_add_stationary, records=records)
         jobs: list[Callable[..., None]] = [
-            _score_held_out,
             _add_risk,
+            partial(_score_held_out, trained=trained),
             stationary,
             _estimate_chi,
             _test_stability,
@@ -59,13 +60,33 @@ def analyze_season(
     return result
 
 
+def _fits(
+    maxima: Maxima, held: NDArray[np.bool_], settings: Settings, stages: Stages
+) -> tuple[SeasonFit, Records | None, SeasonFit | None]:
+    """The fit to all the sites and, at the same time, the one without those that are held out."""
+
+    def held_out_fit(own: Stages) -> SeasonFit | None:
+        with own.optional(SCORING):
+            return fit_without(maxima, held, settings, own)
+        return None
+
+    if not held.any() or len(held) == 1:
+        return *fit_with_records(maxima, settings, stages), None
+    (model, records), trained = stages.side_by_side(
+        [partial(fit_with_records, maxima, settings), held_out_fit]
+    )
+    return model, records, trained
+
+
 # Each of these jobs reads `model`, and fills its own members of `result`.
 
 
-def _score_held_out(result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages) -> None:
-    if result.held.any():
+def _score_held_out(
+    result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages, trained: SeasonFit | None
+) -> None:
+    if trained is not None:
         with stages.optional(SCORING):
-            result.validation = validate(model, result.held, settings, stages)
+            result.validation = validate(model, trained, result.held, settings.seed, stages)
 
 
 def _add_risk(result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages) -> None:

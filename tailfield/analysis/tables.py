@@ -10,8 +10,9 @@ import xarray as xr
 
 from tailfield.data.axes import axis_attributes, axis_names
 from tailfield.data.variables import EXTREME, MINIMUM
+from tailfield.model.choices import is_general
 from tailfield.model.doubts import DOUBTS_COLUMN, doubts_by_site
-from tailfield.model.season import Estimates, SeasonFit, is_general
+from tailfield.model.season import Estimates, SeasonFit
 from tailfield.model.trend import Climate
 from tailfield.present.site_table import site_table, with_bounds
 from tailfield.present.wording import shown_rows

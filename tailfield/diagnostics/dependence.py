@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
 from lrsm import Fit, rank_transform
@@ -101,9 +102,13 @@ def tail_dependence(
     n_times = len(fields)
     copies = np.vstack([np.ones(n_times), rng.multinomial(n_times, np.full(n_times, 1 / n_times), draws)])
     chi = np.empty((draws + 1, len(bins), len(heights)))
+    partners = np.stack([_observed_partners(~np.isnan(u), pairs) for pairs in bins])
     for draw, counts in enumerate(copies):
         exceedances = _exceedances(u, order, counts, 1 - heights)
-        chi[draw] = [_pooled_chi(u, exceedances, pairs) for pairs in bins]
+        joint = np.array([_joint_exceedances(exceedances, pairs) for pairs in bins])
+        single = np.tensordot(partners, exceedances, axes=2) / 2
+        with np.errstate(invalid="ignore"):
+            chi[draw] = joint / single
 
     table = pd.DataFrame(
         {
@@ -174,6 +179,7 @@ def _exceedances(u: Array, order: Indices, copies: Array, tails: Array) -> Array
     """(n, T, levels): how many of a year's copies are in the top share `tails` of the site's resample.
 
     The copy that straddles a level counts in part, so that every site exceeds u exactly 1 − u of the time.
+    `tails` descend.
     """
     exceedances = np.zeros((*u.shape, len(tails)))
     for site in range(len(u)):
@@ -181,7 +187,7 @@ def _exceedances(u: Array, order: Indices, copies: Array, tails: Array) -> Array
         for t in range(len(copies)):
             total += 0.0 if np.isnan(u[site, t]) else copies[t]
         for t in order[site]:
-            if np.isnan(u[site, t]):
+            if np.isnan(u[site, t]) or above >= tails[0] * total:
                 break
             for level in range(len(tails)):
                 exceedances[site, t, level] = min(max(tails[level] * total - above, 0.0), copies[t])
@@ -189,18 +195,22 @@ def _exceedances(u: Array, order: Indices, copies: Array, tails: Array) -> Array
     return exceedances
 
 
-@compiled(error_model="numpy")
-def _pooled_chi(u: Array, exceedances: Array, pairs: Indices) -> Array:
-    """Joint over single exceedances, in the years that both sites of a pair observed."""
-    joint, single = np.zeros(exceedances.shape[2]), np.zeros(exceedances.shape[2])
+def _observed_partners(observed: NDArray[np.bool_], pairs: Indices) -> Array:
+    """(n, T): in how many of a site's pairs the other site has a value. Only such years count."""
+    partners = np.zeros(observed.shape)
+    np.add.at(partners, pairs, observed[pairs[:, ::-1]])
+    return partners
+
+
+@compiled(fastmath=True)
+def _joint_exceedances(exceedances: Array, pairs: Indices) -> Array:
+    """(levels,): the years in which both sites of a pair exceed, summed over the pairs."""
+    n, times, levels = exceedances.shape
+    by_site = exceedances.reshape(n, times * levels)
+    joint = np.zeros(times * levels)
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        for t in range(u.shape[1]):
-            # Most years exceed nothing, not even the lowest level.
-            if exceedances[i, t, 0] + exceedances[j, t, 0] == 0 or np.isnan(u[i, t] + u[j, t]):
-                continue
-            for level in range(len(joint)):
-                first, second = exceedances[i, t, level], exceedances[j, t, level]
-                joint[level] += min(first, second)
-                single[level] += (first + second) / 2
-    return joint / single
+        first = by_site[pairs[pair, 0]]
+        second = by_site[pairs[pair, 1]]
+        for cell in range(len(joint)):
+            joint[cell] += min(first[cell], second[cell])
+    return joint.reshape(times, levels).sum(axis=0)

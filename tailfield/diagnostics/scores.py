@@ -1,9 +1,10 @@
 """Scores of predictive draws on the uniform scale."""
 
 import numpy as np
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from lrsm.support.arrays import Array
+from lrsm.support.quantiles import draw_quantiles
 
 
 def mean_crps(observed: Array, ensemble: Array) -> float:
@@ -14,6 +15,10 @@ def mean_crps(observed: Array, ensemble: Array) -> float:
     return float(np.abs(ensemble - observed[:, None]).mean() - half_spread.mean())
 
 
+def _integral_of_normal_cdf(z: Array) -> Array:
+    return z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
 def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, float]:
     """Mean scores of draws (draws, T, n) against held-out values (T, n), whose gaps are skipped.
 
@@ -22,7 +27,7 @@ def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, 
     of all the draws (3).
     """
     seen = ~np.isnan(truth)
-    ensemble = draws[:, seen].T
+    ensemble = np.sort(draws[:, seen].T)
     observed = truth[seen]
     median = np.nanmedian(training)
     mean = np.nanmean(training)
@@ -33,9 +38,9 @@ def predictive_scores(draws: Array, truth: Array, training: Array) -> dict[str, 
         "crps": lambda z: z,
         "twcrps1": lambda z: np.maximum(z, median),
         "twcrps1_lower": lambda z: np.minimum(z, median),
-        "twcrps2": lambda z: (z - mean) * norm.cdf(z, mean, sd) + sd**2 * norm.pdf(z, mean, sd),
+        "twcrps2": lambda z: sd * _integral_of_normal_cdf((z - mean) / sd),
         "twcrps3": lambda z: np.maximum(z, high),
     }
     scores = {name: mean_crps(chain(observed), chain(ensemble)) for name, chain in transforms.items()}
-    lower, upper = np.quantile(ensemble, [0.05, 0.95], axis=1, method="weibull")
+    lower, upper = draw_quantiles(ensemble, [0.05, 0.95], axis=1)
     return scores | {"coverage90": float(((lower <= observed) & (observed <= upper)).mean())}

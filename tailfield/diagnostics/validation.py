@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
+from tailfield.data.maxima import Maxima
 from tailfield.diagnostics.scores import mean_crps, predictive_scores
-from tailfield.model.fit_season import as_fitted, fit_season, only_sites
+from tailfield.model.fit_season import decided, fit_season, only_sites
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings
 from tailfield.model.stages import Stages
@@ -20,7 +21,10 @@ from tailfield.prediction.points import Points
 BASELINE = "margins only"
 HELD_OUT = "held-out "
 _DRAWS = 200
+# Each costs a pass over all the sites. A score averages over so many values that a few are enough.
+_MARGIN_DRAWS = 12
 _MOST_CELLS = 150_000
+_ONE_SIDED = "this season has no values on one side of the split; pass another `holdout=`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,20 @@ class Validation:
     """A row for each method and held-out value."""
 
 
-def validate(model: SeasonFit, held: NDArray[np.bool_], settings: Settings, stages: Stages) -> Validation:
-    """Fit margins and dependence again without the sites `held`, and score the predictions there.
+def fit_without(maxima: Maxima, held: NDArray[np.bool_], settings: Settings, stages: Stages) -> SeasonFit:
+    """Margins and dependence without the sites `held`, fitted in the way that suits all the sites."""
+    if maxima.values[:, held].size > _MOST_CELLS:
+        raise InputError(f"it takes up to {_MOST_CELLS:,} sites × years; pass a smaller `holdout=`")
+    if held.all():
+        raise InputError(_ONE_SIDED)
+    settings = replace(decided(settings, maxima), margin_draws=_MARGIN_DRAWS)
+    return fit_season(only_sites(maxima, ~held), settings, stages, HELD_OUT)
+
+
+def validate(
+    model: SeasonFit, trained: SeasonFit, held: NDArray[np.bool_], seed: int, stages: Stages
+) -> Validation:
+    """Score the predictions at the sites `held`, from the fit `trained` without them.
 
     `model`, the fit to all sites, serves only to describe the truth: it blanks gross faults, and gives
     each held-out site's own margin, so that the uniform scores judge the dependence model alone.
@@ -40,13 +56,8 @@ def validate(model: SeasonFit, held: NDArray[np.bool_], settings: Settings, stag
     maxima = model.maxima
     truth = model.values[:, held]
     uniform_truth = model.uniform[:, held]
-    if truth.size > _MOST_CELLS:
-        raise InputError(f"it takes up to {_MOST_CELLS:,} sites × years; pass a smaller `holdout=`")
-    if held.all() or np.isnan(truth).all():
-        raise InputError("this season has no values on one side of the split; pass another `holdout=`")
-    methods = tuple(method for method in settings.methods if method.estimator or method.name in model.fits)
-    settings = replace(as_fitted(settings, model), methods=methods, margin_draws=_DRAWS)
-    trained = fit_season(only_sites(maxima, ~held), settings, stages, HELD_OUT)
+    if np.isnan(truth).all():
+        raise InputError(_ONE_SIDED)
     targets = only_sites(maxima, held)
     points = Points(targets.coordinates, targets.elevation, targets.sites, covariates=targets.covariates)
 
@@ -58,7 +69,7 @@ def validate(model: SeasonFit, held: NDArray[np.bool_], settings: Settings, stag
     scores, predictions = [], []
     for method in [*trained.fits, BASELINE]:
         with stages.optional(f"{HELD_OUT}{method} prediction"):
-            values, uniform = _draws(trained, points, method, settings.seed)
+            values, uniform = _draws(trained, points, method, seed)
             median, lower, upper = median_and_interval(values[:, seen], 0.9)
             rows = pd.DataFrame(
                 {"method": method, **cells, "median": median, "lower90": lower, "upper90": upper}

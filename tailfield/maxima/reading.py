@@ -111,15 +111,6 @@ def read_seasons(
         minima: Whether the smallest values are the extreme ones. By default, they are if the source says so.
         **options: Further keywords for reading, as in `read_maxima`.
 
-    Args:
-        source: The file or object, or several, as for `read_maxima`.
-        value: The column or variable of the values, where there are several.
-        sites: A table of ids and coordinates.
-        season: One season to keep. For daily data it names the seasons to take, and may be "all".
-        xy_units: "km" or "m", the unit of planar coordinates.
-        minima: Whether the smallest values are the extreme ones; by default, if the source says so.
-        **options: The keywords of `tailfield.maxima.ReadingOptions`.
-
     >>> table = pd.DataFrame({"season": ["JJA", "DJF"], "2001": [31, 9], "2002": [33, 7], "x": 0, "y": 0})
     >>> [maxima.season for maxima in read_seasons(table)]
     ['DJF', 'JJA']

@@ -1,14 +1,19 @@
 """The names of the methods, and which options each takes. `--help` imports this, so it stays light."""
 
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 from lrsm.support.errors import InputError
+
+if TYPE_CHECKING:
+    from lrsm import Fit
 
 _BACKENDS = ("full", "vecchia", "taper", "lowrank")
 METHODS = ("neural", *_BACKENDS, "joint")
 SAMPLERS = ("collapsed", "quadrature", "metropolis")
 MARGINS = ("ranks", "known")
 TREND_MODELS = ("shift", "scale")
+FIGURE_FORMATS = ("pdf", "svg")
 
 METHODS_TAKING = {
     "checkpoint": ("neural",),
@@ -35,4 +40,6 @@ def check_methods(methods: Collection[str], options: Collection[str]) -> None:
             )
 
 
-FIGURE_FORMATS = ("pdf", "svg")
+def is_general(fit: "Fit") -> bool:
+    """Whether the fit has two scales and a stretch, as against the paper's plain model."""
+    return "broad_share" in fit.parameters

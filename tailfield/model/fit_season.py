@@ -13,10 +13,11 @@ from likelihood.gev.records import Records
 from lrsm import Fit
 from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
-from tailfield.model.covariates import covariate_names
+from tailfield.model.choices import is_general
+from tailfield.model.covariates import ELEVATION, covariate_names
 from tailfield.model.dispatch import Method, choose_methods, named
-from tailfield.model.fit_margins import fit_margins
-from tailfield.model.season import SeasonFit, is_general
+from tailfield.model.fit_margins import fit_margins, is_amount
+from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings, checked_settings
 from tailfield.model.stages import Stages
 
@@ -39,8 +40,9 @@ def fit_with_records(
     maxima: Maxima, settings: Settings, stages: Stages, prefix: str = ""
 ) -> tuple[SeasonFit, Records | None]:
     """`fit_season`, and the simulated records behind its intervals. A joint fit needs none."""
-    trend = settings.trend if settings.trend_is_asked or len(maxima.years) >= FEWEST_FOR_TREND else None
-    names = settings.covariate_names or covariate_names(maxima, settings.elevation)
+    settings = decided(settings, maxima)
+    trend = settings.trend
+    names = settings.covariate_names
     covariate = None if trend is None else trend.at(maxima.years)
     with stages.required(f"{prefix}GEV fit"):
         gev = _fit_margins(maxima, settings, names, covariate)
@@ -75,6 +77,20 @@ def fit_with_records(
                 return replace(joint, climate=climate), None
     stages.side_by_side([add_fits, add_intervals] if waiting else [add_intervals])
     return replace(model, gev=with_intervals[0][0], climate=climate), with_intervals[0][1]
+
+
+def decided(settings: Settings, maxima: Maxima) -> Settings:
+    """`settings` with the choices made that were left to the data, so that some of the sites fit alike."""
+    has_trend = settings.trend_is_asked or len(maxima.years) >= FEWEST_FOR_TREND
+    names = settings.covariate_names or covariate_names(maxima, settings.elevation)
+    return replace(
+        settings,
+        elevation=ELEVATION in names,
+        covariate_names=names,
+        trend=settings.trend if has_trend else None,
+        trend_is_asked=True,
+        positive=is_amount(maxima) if settings.positive is None else settings.positive,
+    )
 
 
 def with_stationary(model: SeasonFit, settings: Settings, records: Records | None = None) -> SeasonFit:

@@ -13,6 +13,7 @@ from likelihood.gev.censoring import ABOVE, BELOW, exact_values
 from lrsm import Fit
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
+from lrsm.support.quantiles import draw_quantiles
 from tailfield.data.maxima import Maxima
 from tailfield.maxima.screening import suspect_cells
 from tailfield.model.covariates import ELEVATION, column_of, design
@@ -123,9 +124,7 @@ class SeasonFit:
 
     def dry_chance(self) -> Estimates:
         """The chance that a year's minimum is 0, in `climate`, for minima that cannot be negative."""
-        bounds = np.quantile(
-            self.margins.ensemble().exceedance(0.0), [0.025, 0.975], axis=0, method="weibull"
-        )
+        bounds = draw_quantiles(self.margins.ensemble().exceedance(0.0), [0.025, 0.975])
         return Estimates(self.margins.exceedance(0.0), *bounds)
 
     def slopes(self) -> Estimates:
@@ -142,11 +141,6 @@ class SeasonFit:
             others = "|".join(map(repr, self.fits))
             raise InputError(f"the analysis has no {method} fit; pass `method={others}`")
         return self.fits[method or next(iter(self.fits))]
-
-
-def is_general(fit: Fit) -> bool:
-    """Whether the fit has two scales and a stretch, as against the paper's plain model."""
-    return "broad_share" in fit.parameters
 
 
 def _ordered(estimate: Array, one_end: Array, other_end: Array) -> Estimates:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -52,7 +53,7 @@ class Stages:
             reason = str(error) or "out of memory"
             self.skipped[name] = Notice("stage_skipped", f"The {name} could not run: {reason}.")
 
-    def side_by_side(self, jobs: Sequence[Callable[["Stages"], None]]) -> None:
+    def side_by_side(self, jobs: Sequence[Callable[["Stages"], Any]]) -> list[Any]:
         """Run jobs that do not depend on each other, on as many threads as torch may use. Longest first.
 
         Each records its stages apart, so that the notices keep their order whichever finishes first.
@@ -61,7 +62,7 @@ class Stages:
         parts = [Stages(self._bar, stop) for _ in jobs]
         with workers(min(len(jobs), _MOST_THREADS)) as each:
             try:
-                list(each(lambda job, part: job(part), jobs, parts))
+                results = list(each(lambda job, part: job(part), jobs, parts))
             except BaseException:
                 # After Ctrl-C or an error, a job goes no further than its present stage.
                 if self._stop is None:  # Inside a job, an optional stage may yet excuse the error.
@@ -70,3 +71,4 @@ class Stages:
         for part in parts:
             self.seconds |= part.seconds
             self.skipped |= part.skipped
+        return results

@@ -9,6 +9,7 @@ from likelihood.predictor import Predictor
 from lrsm import Fit
 from lrsm.support.arrays import Array, Indices, require_count
 from lrsm.support.errors import InputError
+from lrsm.support.quantiles import draw_quantiles
 from tailfield.data.phrases import listed
 from tailfield.model.season import SeasonFit
 from tailfield.prediction.margins import MarginFields
@@ -120,7 +121,7 @@ def margin_draws(model: SeasonFit, points: Points, draws: int, seed: int) -> tup
 
 def median_and_interval(draws: Array, level: float) -> Array:
     """Median, lower and upper along the first axis. A further draw falls inside with chance `level`."""
-    return np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    return draw_quantiles(draws, [0.5, (1 - level) / 2, (1 + level) / 2])
 
 
 def _slices(length: int, step: int) -> list[slice]:

@@ -48,10 +48,12 @@ class MarginFields:
     """Some of the fit's whole-field draws, shared out among `draws` predictive ones."""
 
     def __init__(self, model: SeasonFit, draws: int, rng: np.random.Generator) -> None:
-        self._model, self._draws = model, draws
-        self.count = min(draws, int(np.clip(draws // _DRAWS_PER_FIELD, _FEWEST_FIELDS, _MOST_FIELDS)))
+        self._model = model
+        self._draws = draws
+        available = len(model.gev.draws["loc"] if model.gev.draws else model.gev.ensemble().loc)
+        wanted = int(np.clip(draws // _DRAWS_PER_FIELD, _FEWEST_FIELDS, _MOST_FIELDS))
+        self.count = min(draws, wanted, available)
         # Consecutive rows come in pairs of opposite errors, which keeps so few of them centred.
-        available = len(model.gev.ensemble().loc)
         self._chosen = (2 * rng.integers(available // 2) + np.arange(self.count)) % available
 
     def posterior(self, fit: Fit, rng: np.random.Generator) -> dict[str, Array]:

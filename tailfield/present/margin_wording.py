@@ -6,6 +6,7 @@ import numpy as np
 
 from lrsm.charts.colours import spans_magnitudes
 from lrsm.support.arrays import Array
+from lrsm.support.quantiles import draw_quantiles
 from tailfield.data.phrases import counted
 from tailfield.model.doubts import needs_attention
 from tailfield.model.fit_season import FEWEST_FOR_TREND
@@ -103,7 +104,7 @@ def regional_change(model: SeasonFit) -> Array:
     """
     gev = model.gev
     step = 10 if model.trend and model.trend.is_year else 1
-    bounds = np.quantile(np.mean(np.asarray(gev.ensemble().slope), axis=1), [0.025, 0.975], method="weibull")
+    bounds = draw_quantiles(np.mean(np.asarray(gev.ensemble().slope), axis=1), [0.025, 0.975])
     change = step * np.array([np.mean(np.asarray(gev.slope)), *bounds])
     change = 100 * np.expm1(change) if gev.trend_model == "scale" else model.maxima.sign * change
     return np.array([change[0], *np.sort(change[1:])])

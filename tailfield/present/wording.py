@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lrsm import Fit, Parameter
 from lrsm.support.notices import codes
-from tailfield.model.season import is_general
+from tailfield.model.choices import is_general
 
 _LIKELY = 0.8
 # A direction that the data say nothing about has an arc of 171°.

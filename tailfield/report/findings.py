@@ -4,6 +4,7 @@ import numpy as np
 
 from likelihood.gev.display import margins_of
 from lrsm.support.notices import codes
+from lrsm.support.quantiles import draw_quantiles
 from tailfield.data.phrases import counted
 from tailfield.model.doubts import needs_attention
 from tailfield.model.season import SeasonFit
@@ -129,7 +130,7 @@ def _by_site(model: SeasonFit) -> str:
 
 
 def _bounds(draws: np.ndarray) -> np.ndarray:
-    return np.quantile(draws, [0.025, 0.975], method="weibull")
+    return draw_quantiles(draws, [0.025, 0.975])
 
 
 def _checks(result: SeasonResult) -> Finding | None:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from tailfield.data.phrases import counted, listed
-from tailfield.model.season import SeasonFit, is_general
+from tailfield.model.choices import is_general
+from tailfield.model.season import SeasonFit
 from tailfield.report.blocks import Block, Bullets, Heading
 
 # By the words that cite them.

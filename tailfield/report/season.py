@@ -6,7 +6,7 @@ from lrsm import Fit
 from lrsm.fit_display import correlation_chart, posterior_chart
 from tailfield.data.phrases import counted
 from tailfield.diagnostics.validation import HELD_OUT
-from tailfield.model.season import is_general
+from tailfield.model.choices import is_general
 from tailfield.plots.analysis import yearly_departures
 from tailfield.plots.diagnostics import distance_charts, level_charts
 from tailfield.plots.maps import Basemap

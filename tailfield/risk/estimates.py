@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrsm.support.arrays import Array
+from lrsm.support.quantiles import draw_quantiles
 from tailfield.risk.posterior_draws import BLOCK
 
 #: No record supports a longer return period, so one beyond this is given as infinite.
@@ -27,7 +28,7 @@ class Estimate(NamedTuple):
 
 def quantiles(draws: Array) -> Array:
     """Lower, median and upper along the first axis. A further draw falls inside with chance 0.95."""
-    return np.quantile(draws, LEVELS, axis=0, method="weibull")
+    return draw_quantiles(draws, LEVELS)
 
 
 def estimate_of(draws: Array) -> Estimate:

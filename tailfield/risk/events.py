@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from likelihood.gev.margins import part_of
-from lrsm import levy
-from lrsm.gaussian.factor import Factor, Singles
-from lrsm.link import to_logistic
-from lrsm.simulation import to_uniform
-from lrsm.support.arrays import Array, require_count
+from lrsm.gaussian.factor import Singles
+from lrsm.simulation import simulate_from_factor
+from lrsm.support.arrays import require_count
 from lrsm.support.errors import InputError
 from lrsm.support.extras import require
 from lrsm.support.files import atomic_path, check_writable
@@ -79,7 +77,7 @@ class EventSet:
             for first in range(ends[row], ends[row + 1], step):
                 count = min(step, ends[row + 1] - first)
                 u = (
-                    _uniform_years(factor, posterior.alpha(row), count, rng)
+                    simulate_from_factor(factor, posterior.alpha(row), count, rng)
                     if factor
                     else rng.random((count, 1))
                 )
@@ -270,11 +268,6 @@ def check_event_file(path: str | os.PathLike[str], *, overwrite: bool) -> None:
     if suffix == ".parquet":
         _arrow("pyarrow")
     check_writable(path, overwrite=overwrite)
-
-
-def _uniform_years(factor: Factor, alpha: float, count: int, rng: np.random.Generator) -> Array:
-    z = factor.colour(*rng.standard_normal((2, len(factor.order), count), np.float32))
-    return to_uniform(alpha * levy.draw((count, 1), rng) + to_logistic.at(z.T.astype(float)), alpha)
 
 
 def _arrow(module: str) -> Any:

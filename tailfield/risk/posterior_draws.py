@@ -6,6 +6,7 @@ import numpy as np
 
 from likelihood.joint.joint_fit import paired_draws
 from lrsm import Fit, Kernel
+from lrsm.fit import OTHER_COVARIANCES
 from lrsm.gaussian.factor import NEIGHBOURS, Factor, Graph
 from lrsm.support.arrays import Array, Indices, require_count
 from lrsm.support.errors import InputError
@@ -17,7 +18,6 @@ _CANDIDATES = 50_000
 _KEPT_BYTES = 2**28
 _CELLS_AT_ONCE = 2**17
 _FIELDS_AT_ONCE = 32, 1024
-_OTHER_COVARIANCES = ("lowrank", "taper")
 
 
 class PosteriorDraws:
@@ -30,7 +30,7 @@ class PosteriorDraws:
     def __init__(self, fit: Fit | None, km: Array, draws: int, seed: int, *, paired: bool = False) -> None:
         if not 2 <= require_count("`draws=`", draws) <= MOST_DRAWS:
             raise InputError(f"`draws=` must lie between 2 and {MOST_DRAWS:,}; got {draws:,}")
-        if fit is not None and fit.method in _OTHER_COVARIANCES:
+        if fit is not None and fit.method in OTHER_COVARIANCES:
             raise InputError(
                 f"a {fit.method} fit distorts the correlation between distant sites, on which regional risk "
                 "depends; leave out `method=`, or analyse with vecchia"

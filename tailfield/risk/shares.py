@@ -33,12 +33,15 @@ _EVEN = np.full(len(_REGIONAL) + len(_LOCAL), 1 / (len(_REGIONAL) + len(_LOCAL))
 _DEFENSIVE = np.array([0.15, 0, 0.06, 0, 0.04, 0, 0, 0, 0, 0, 0, 0])
 _PILOT_DRAWS, _PILOT_FIELDS = 10, 384
 _FEWEST_FIELDS = 128
-_COST_OF_A_FIELD, _LARGE = 100, 2000  # In points.
+_COST_OF_A_FIELD = 100  # In points.
+_LARGE = 2000  # Points.
 #: The relative error wanted of one draw's chance: a fifth of the posterior spread, within these limits.
 _DRAW_ERROR = 0.02, 0.1
 # On few points, or many threads, the draws only queue for Python's lock.
 _FEWEST_FOR_THREADS, _MOST_THREADS = 400, 4
-_LEAST_ALPHA, _LEAST_CHANCE = 1e-6, 1e-300
+_LEAST_ALPHA = 1e-6
+_LEAST_CHANCE = 1e-300
+_SINGLE_EXPONENTS = -50, 80  # Within these, single precision is neither slow nor infinite.
 #: The most values of Z that an answer simulates. Beyond `_LARGE` points it grows with the region.
 EFFORT = 1e8
 
@@ -165,10 +168,16 @@ class _Draw:
             mean = (self._direction @ z).astype(float)[:, None]
             ratios[part, : len(_REGIONAL)] = np.exp(_REGIONAL * (mean - _REGIONAL / 2))
             for index in np.flatnonzero(mixture[len(_REGIONAL) :]):
-                lift = np.float32(_LOCAL[index]) * self._scores[:, None]
-                by_point = np.exp((lift * (z - lift / 2)).clip(-50, 80))
-                ratios[part, len(_REGIONAL) + index] = self._picks.astype(np.float32) @ by_point
+                ratios[part, len(_REGIONAL) + index] = self._local_ratios(z, _LOCAL[index])
         return levy_tail(onsets / self._alpha), ratios
+
+    def _local_ratios(self, z: Singles, size: float) -> Singles:
+        """(k,): the density ratio exp(lift z − lift² / 2) of raising a point, averaged over the points."""
+        lift = np.float32(size) * self._scores[:, None]
+        by_point = z - lift / 2
+        by_point *= lift
+        np.clip(by_point, *_SINGLE_EXPONENTS, out=by_point)
+        return self._picks.astype(np.float32) @ np.exp(by_point, out=by_point)
 
     def _fields(self, tilts: Indices, within: Array, rng: np.random.Generator) -> Singles:
         """(n, k). `tilts` ascend, and `within` is each field's quantile in its tilt."""

@@ -18,7 +18,7 @@ import tailfield
 from tailfield.analysis.holdout import held_out_sites
 from tailfield.analysis.notices import elevation_warnings, warnings_of
 from tailfield.cli import main
-from tailfield.diagnostics.validation import validate
+from tailfield.diagnostics.validation import fit_without, validate
 from tailfield.io import read_table
 from tailfield.io.files.output_folder import write_folder
 from tailfield.model.fit_season import fit_season
@@ -122,7 +122,8 @@ def test_held_out_values_cannot_reach_their_predictions(folder):
     held = np.isin(model.maxima.sites, ["003", "004", "007"])
     altered = replace(model.maxima, values=np.where(held, 70 - model.maxima.values, model.maxima.values))
     other = replace(model, maxima=altered, gev=replace(model.gev, loc=model.gev.loc + 1))
-    again = validate(other, held, checked_settings(methods=["neural"]), Stages()).predictions
+    trained = fit_without(altered, held, checked_settings(methods=["neural"]), Stages())
+    again = validate(other, trained, held, 0, Stages()).predictions
     before = pd.read_csv(folder / "held_out.csv").query("method != 'vecchia'")
     np.testing.assert_allclose(again["observed"], 70 - before["observed"])
     columns = ["median", "lower90", "upper90"]
@@ -135,7 +136,9 @@ def test_held_out_intervals_cover_in_the_data_units():
     settings = checked_settings(measurement_error=False)
     model = fit_season(maxima, replace(settings, methods=settings.methods[:1]))
     held = np.array([int(site) >= 80 for site in maxima.sites])
-    scores = validate(model, held, settings, Stages()).scores.set_index("method")
+    scores = validate(
+        model, fit_without(maxima, held, settings, Stages()), held, 0, Stages()
+    ).scores.set_index("method")
     assert scores["coverage90"].between(0.82, 0.96).all()
     assert scores.loc["neural", "crps"] < 0.85 * scores.loc["margins only", "crps"]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import binom
+from scipy.special import bdtr
 
 from likelihood.daily.events import Timing, is_hit, observed_shares, sustained
 from likelihood.daily.rates import daily_shares
@@ -44,7 +44,8 @@ class Count(NamedTuple):
 
     def band(self, level: float = 0.95) -> tuple[int, int]:
         """The counts that the model allows."""
-        lower, upper = binom.interval(level, self.years, self.chance)
+        at_most = bdtr(np.arange(self.years + 1), self.years, self.chance)
+        lower, upper = np.searchsorted(at_most, [(1 - level) / 2, (1 + level) / 2])
         return int(lower), int(upper)
 
     @property
