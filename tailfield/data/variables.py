@@ -27,7 +27,9 @@ _MOST_RAIN_SPREAD_M = 0.07
 _HIGHEST_TEMPERATURE = re.compile(r"\w*max\w*|txk?|tmmx|mx2t")
 # The first that fits a word of the name is taken, so that a depth of snow is no snowfall.
 _QUANTITIES = {
-    "precipitation": re.compile(r"rain\w*|precip\w*|prcp|pcpn?|ppt|prec|pr|tp|rr|rsk|apcp|niederschlag\w*"),
+    "precipitation": re.compile(
+        r"rain\w*|precip\w*|prcp|pcpn?|ppt|prec|pr|tp|rr|rsk|apcp|p01[im]|niederschlag\w*"
+    ),
     "depth": re.compile(r"\w*depth|snwd|sndp|sd|swe|grnd|ground"),
     "snowfall": re.compile(r"snow(fall)?"),
     "gust": re.compile(r"\w*gusts?"),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
+from tailfield.data.calendars import GREGORIAN, month_index
 from tailfield.data.phrases import listed
 from tailfield.data.repeats import without_repeats
 from tailfield.data.sites import Sites
@@ -35,6 +36,7 @@ from tailfield.series.panels import NOT_OCCURRED, VALUE, Description, Panel, Req
 # Clocks go back on a Sunday night in autumn, which is March to May in the south.
 _CLOCK_CHANGE_MONTHS = (3, 4, 5, 9, 10, 11)
 _SUNDAY = 6
+_HOUR = 3600
 
 
 def table_panels(table: Table, request: Request, listed_sites: Collection[str] | None) -> list[Panel]:
@@ -59,6 +61,10 @@ def table_panels(table: Table, request: Request, listed_sites: Collection[str] |
         )
         table.note(Notice("occasional_values", text))
     variable = table.variable(column)
+    if variable and variable.resets_hourly:
+        rows = _hourly_totals(table, rows)
+        moved = rows["stamp"].reindex(table.cells.index, fill_value=0).to_numpy()
+        stamps = Timestamps.at(moved, stamps.offsets)
     if (variable and variable.closing) or (table.provider and table.provider.closing):
         stamps = stamps._replace(closing=np.ones_like(stamps.closing))
 
@@ -118,6 +124,23 @@ def _rows(
     # Runs of nines among the values are judged over all the inputs together.
     rows[VALUE] = table.numbers(column, judge_nines=False)
     return rows.assign(**{key: table.numbers(name) for key, name in covariates.items()}), column, stamps
+
+
+def _hourly_totals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """The largest total before each routine report, stamped at that report.
+
+    The routine minute is a station's commonest in the month, since it has changed over the years.
+    """
+    minutes = rows["stamp"] % _HOUR
+    months = month_index(rows["stamp"].to_numpy(), GREGORIAN)
+    routine = minutes.groupby([rows["site"], months]).transform(lambda own: own.mode().iloc[-1])
+    rows = rows.assign(stamp=rows["stamp"] + (routine - minutes) % _HOUR)
+    largest_first = rows.sort_values(VALUE, ascending=False, kind="stable")
+    totals = largest_first.drop_duplicates(["site", "member", "stamp"]).sort_index()
+    if len(totals) < len(rows):
+        text = "Each report is a total since the last routine one, so the largest of each hour was taken."
+        table.note(Notice("hourly_totals", text))
+    return totals
 
 
 def _reported_rows(table: Table, column: str) -> pd.Series | None:

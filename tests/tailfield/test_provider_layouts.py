@@ -312,3 +312,16 @@ def test_a_second_table_is_not_mixed_in(saved):
     text = written(LAYOUTS["open-meteo"], range(len(DAYS)), None)["data.csv"]
     with pytest.raises(InputError, match="starts a table with other columns"):
         block_maxima(saved(text + "\ntime,rain_sum (mm)\n2020-09-01,80.0\n"))
+
+
+def test_special_airport_reports_do_not_count_their_rain_twice(tmp_path):
+    """A report at 11:38 repeats rain that the routine one at 11:53 holds too. That at 13:53 was skipped."""
+    rain = pd.Series(0.0, pd.date_range("2021-06-30 23:53", "2021-08-01 00:53", freq="h"))
+    storm = {"11:38": 0.5, "11:53": 0.75, "12:10": 0.1, "12:53": 0.25, "13:50": 0.5}
+    rain = rain.drop(pd.Timestamp("2021-07-04 13:53"))
+    for clock, total in storm.items():
+        rain[pd.Timestamp(f"2021-07-04 {clock}")] = total
+    rows = {"station": "ELM", "valid": rain.index, "lon": -93.6, "lat": 42.0, "p01i": rain.to_numpy()}
+    pd.DataFrame(rows).sort_values("valid").to_csv(tmp_path / "asos.csv", index=False)
+    found = block_maxima(tmp_path / "asos.csv", season="Jul", duration="3h")
+    assert found[["value", "time"]].to_numpy().tolist() == [[1.5, "2021-07-04T13:53"]]

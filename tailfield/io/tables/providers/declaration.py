@@ -31,6 +31,8 @@ class Variable:
     """The stored number that means an amount too small to measure."""
     closing: bool = False
     """Whether a step shorter than a day is stamped at its end."""
+    resets_hourly: bool = False
+    """Whether it is the total since the last routine report, which further reports in the hour repeat."""
     occasional: bool = False
     """Whether a value is reported only when it occurs, as a gust is. A row without one is then no gap."""
 
