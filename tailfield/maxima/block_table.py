@@ -54,7 +54,7 @@ class BlockMaxima:
         sites = series.sites[part]
         site, season, year, member = np.nonzero(np.moveaxis(table.peaks["covered"][..., part], -1, 0))
         cells = season, year, member, site
-        found = table.peaks[..., part][cells]
+        found = {name: table.peaks[name][..., part][cells] for name in ("value", "stamp", "offset")}
         when, seconds = pd.factorize(found["stamp"] + found["offset"])
         times = [*spelled(seconds, series.calendar, clock=series.steps[0] < DAY), None]
 

@@ -50,13 +50,13 @@ class PeakTable:
         """Of equal maxima the earliest is kept."""
         for member, season, year, sites, new in summary:
             block = self.peaks[season, self.years.index(year), self.members.index(member)]
-            old = block[sites]
-            better = (new["value"] > old["value"]) | (
-                (new["value"] == old["value"]) & (new["stamp"] < old["stamp"])
-            )
-            merged = np.where(better, new, old)
-            merged["covered"] = old["covered"] + new["covered"]
-            block[sites] = merged
+            old = block.take(sites)
+            is_earlier = new["stamp"] < old["stamp"]
+            better = (new["value"] > old["value"]) | ((new["value"] == old["value"]) & is_earlier)
+            # NumPy moves one field at a time more quickly than whole records.
+            for name in ("value", "stamp", "offset"):
+                block[name][sites] = np.where(better, new[name], old[name])
+            block["covered"][sites] = old["covered"] + new["covered"]
 
     @property
     def observed(self) -> NDArray[np.bool_]:
@@ -87,12 +87,19 @@ def _peaks_in(piece: Piece, seasons: Sequence[Months], minima: bool) -> list[_Fo
             peaks["covered"] = _covered(lengths[rows], piece.missing[rows])
             if len(values := -piece.values[whole] if minima else piece.values[whole]):
                 top = np.fmax.reduce(values, axis=0)
-                when = whole.start + (values == top).argmax(axis=0)
+                when = whole.start + _first_rows(values == top)
                 peaks["value"] = np.fmax(top, -np.inf)
                 peaks["stamp"] = piece.axis.stamps[when]
                 peaks["offset"] = piece.axis.offsets[when]
             found.append(_Found(piece.member, place, year, piece.sites, peaks))
     return found
+
+
+def _first_rows(marked: NDArray[np.bool_]) -> Integers:
+    """`marked.argmax(axis=0)`, without the transposed copy that makes that slow."""
+    count = len(marked)
+    rows_left = np.arange(count, 0, -1, dtype=np.min_scalar_type(count))
+    return (count - (marked * rows_left[:, None]).max(axis=0).astype(np.int64)) % count
 
 
 def _covered(lengths: Integers, missing: NDArray[np.bool_]) -> Integers | int:

@@ -70,16 +70,22 @@ def _lines(columns: list[_Spelled]) -> Iterator[bytes]:
         codes, spellings = columns[0]
         quotes = np.where(spellings.any(axis=1, keepdims=True), 0, [ord('"')] * 2).astype(np.uint8)
         columns = [_Spelled(codes, np.hstack([spellings, quotes]))]
-    ends = np.cumsum([column.spellings.shape[1] + 1 for column in columns])
-    at_once = max(1, _BYTES_AT_ONCE // ends[-1])
+    cells = [_with_ending(spellings, ",") for _, spellings in columns[:-1]]
+    cells.append(_with_ending(columns[-1].spellings, "\n"))
+    row = np.dtype([("", own.dtype) for own in cells])
+    at_once = max(1, _BYTES_AT_ONCE // row.itemsize)
     for start in range(0, len(columns[0].codes), at_once):
         rows = slice(start, start + at_once)
-        text = np.empty((len(columns[0].codes[rows]), ends[-1]), dtype=np.uint8)
-        for (codes, spellings), end in zip(columns, ends, strict=True):
-            text[:, end - 1 - spellings.shape[1] : end - 1] = spellings.take(codes[rows], axis=0)
-        text[:, ends - 1] = ord(",")
-        text[:, -1] = ord("\n")
+        text = np.empty(len(columns[0].codes[rows]), row)
+        for name, own, (codes, _) in zip(row.names or (), cells, columns, strict=True):
+            text[name] = own.take(codes[rows])
         yield text.tobytes().translate(None, b"\0")
+
+
+def _with_ending(spellings: NDArray[np.uint8], ending: str) -> NDArray[np.void]:
+    """Each row of bytes as one item, which is copied in one move."""
+    ended = np.pad(spellings, [(0, 0), (0, 1)], constant_values=ord(ending))
+    return ended.view(f"V{ended.shape[1]}")[:, 0]
 
 
 def _field(cell: Any) -> str:
