@@ -1,5 +1,6 @@
 """From a user's data to the network's summaries of them."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from nbe.years import Calendar, calendar_for
 
 #: For an estimator that reads all sites at once.
 MOST_SITES = 150_000
+_CACHE_LOCK = threading.Lock()  # An analysis uses one estimator from two threads.
 _SITE_SETS_KEPT = 4
 _TWINS_WORTH_A_WORD = 0.02
 
@@ -174,12 +176,13 @@ class Reader:
 
     def _remembered(self, what: str, points: Array, make: Callable[[Array], Any]) -> Any:
         """`make(points)`, which is kept for the last few site sets."""
-        kept = self._by_sites[what]
         key = points.tobytes()
-        kept[key] = kept.pop(key) if key in kept else make(points)
-        if len(kept) > _SITE_SETS_KEPT:
-            del kept[next(iter(kept))]
-        return kept[key]
+        with _CACHE_LOCK:
+            kept = self._by_sites[what]
+            kept[key] = kept.pop(key) if key in kept else make(points)
+            if len(kept) > _SITE_SETS_KEPT:
+                del kept[next(iter(kept))]
+            return kept[key]
 
 
 def require_finite(output: Tensor) -> Tensor:
