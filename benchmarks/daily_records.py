@@ -16,7 +16,7 @@ import lrsm
 import tailfield
 from likelihood.daily.events import Timing, find_events, is_hit, observed_shares, sustained
 from likelihood.daily.fit import fit_daily
-from likelihood.daily.simulation import Simulator
+from likelihood.daily.simulation import SeasonSimulator
 from tailfield.model.fit_days import with_days
 from tailfield.model.fit_season import fit_season
 from tailfield.model.settings import checked_settings
@@ -132,7 +132,7 @@ def held_out(scene, regions):
         best = fit_daily(
             observed[fitted], scene.region.km, detrended=record[:, fitted].transpose(1, 2, 0), refits=0
         ).best
-        simulator, rng = Simulator(best.process, best.days, fold), np.random.default_rng(fold)
+        simulator, rng = SeasonSimulator(best.process, best.days, fold), np.random.default_rng(fold)
         level = best.day_margin.level(np.array(chance))
         records = (np.where(np.isnan(rest), np.nan, simulator.seasons(rest.shape[1], rng)) for _ in range(20))
         model = np.mean([days_hit(log_x, level, regions) for log_x in records], axis=0)

@@ -106,7 +106,8 @@ class Fit(Posterior):
         require_levy_fit(self, "simulate")
         rng = np.random.default_rng(seed)
         values = {name: float(drawn[0]) for name, drawn in self.sample(1, rng).items()}
-        alpha, kernel = values["alpha"], self.kernel(values)
+        alpha = values["alpha"]
+        kernel = self.kernel(values)
         if self.method == "lowrank":
             points = as_sites(sites)
             basis = Basis(points, self.settings["rank"])(points).numpy()

@@ -14,7 +14,8 @@ from lrsm.support.quantiles import draw_quantiles
 if TYPE_CHECKING:
     from lrsm.fit import Fit
 
-_CURVE_DRAWS, _CURVE_POINTS = 60, 80
+_CURVE_DRAWS = 60
+_CURVE_POINTS = 80
 
 
 def posterior_chart(fit: "Fit", name: str, unit: str = "") -> Chart:

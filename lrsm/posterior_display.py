@@ -54,11 +54,13 @@ def density_chart(posterior: "Posterior", name: str, unit: str = "") -> Chart:
     """One parameter's density: from its draws, or else between its stored quantiles."""
     if name not in posterior.parameters:
         raise InputError(f"this fit has no {name!r}; it estimates {', '.join(posterior.parameters)}")
-    row, (lower, median, upper) = posterior.rows[name], posterior.summary()[name]
+    row = posterior.rows[name]
+    lower, median, upper = posterior.summary()[name]
     if name in posterior.draws:
         draws = row.unwrapped(posterior.draws[name].reshape(-1))
         counts, edges = np.histogram(draws, 30, tuple(np.quantile(draws, [0.002, 0.998])))
-        shares, part = counts / len(draws), ""
+        shares = counts / len(draws)
+        part = ""
     else:
         scores = np.linspace(ndtri(posterior.levels[0]), ndtri(posterior.levels[-1]), 25)
         edges = np.interp(scores, ndtri(posterior.levels), posterior.quantiles[name])

@@ -21,7 +21,7 @@ _LEVELS = np.union1d(
 )
 
 
-class Answer(NamedTuple):
+class HeadOutput(NamedTuple):
     """Lengths are in the sites' unit. `working` (k, n_working) is the first part's draws or quantiles."""
 
     levels: Array
@@ -44,15 +44,15 @@ def _as_array(output: Tensor) -> Array:
     return require_finite(output).cpu().double().numpy()
 
 
-def from_quantiles(head: QuantileHead, problem: Problem, parts: list[Part]) -> Answer:
+def from_quantiles(head: QuantileHead, problem: Problem, parts: list[Part]) -> HeadOutput:
     """Subsets share their years, so their quantiles are averaged."""
     working = [_as_array(head.widen(head.output(part.summary, part.batch))[0].T) for part in parts]
     by_part = [_in_sites_unit(problem, *pair) for pair in zip(parts, working, strict=True)]
     quantiles = {name: np.mean([one[name] for one in by_part], axis=0) for name in problem.parameters}
-    return Answer(np.array(problem.levels), quantiles, {}, working[0], None)
+    return HeadOutput(np.array(problem.levels), quantiles, {}, working[0], None)
 
 
-def from_density(head: DensityHead, problem: Problem, parts: list[Part], seed: Seed) -> Answer:
+def from_density(head: DensityHead, problem: Problem, parts: list[Part], seed: Seed) -> HeadOutput:
     """Subsets share their years, so their draws are pooled; multiplying their posteriors would overstate."""
     normals, uniforms = _shuffled_noise(problem.n_working, seed)
     working = []
@@ -72,7 +72,7 @@ def from_density(head: DensityHead, problem: Problem, parts: list[Part], seed: S
         ]
         log_density = partial(_log_density, head, problem, terms)
     one_chain = {name: values[None] for name, values in draws.items()}
-    return Answer(_LEVELS.copy(), quantiles, one_chain, working[0], log_density)
+    return HeadOutput(_LEVELS.copy(), quantiles, one_chain, working[0], log_density)
 
 
 @torch.no_grad()

@@ -11,7 +11,7 @@ from nbe.networks.check import DataCheck
 from nbe.networks.choice import ChoiceHead
 from nbe.networks.network import Network
 from nbe.problems import ChoiceProblem
-from nbe.reading import Reading
+from nbe.reading import NetworkReading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,9 +112,11 @@ def _percent(probability: float) -> str:
     return ">99%" if probability > 0.99 else f"{probability:.0%}"
 
 
-def compare(network: Network, reading: Reading) -> Comparison:
+def compare(network: Network, reading: NetworkReading) -> Comparison:
     """Subsets of the sites share their years, so their answers are averaged."""
-    problem, head, check = network.problem, network.head, network.check
+    problem = network.problem
+    head = network.head
+    check = network.check
     assert (
         isinstance(problem, ChoiceProblem) and isinstance(head, ChoiceHead) and isinstance(check, DataCheck)
     )

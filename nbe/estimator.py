@@ -10,13 +10,13 @@ from lrsm import Posterior
 from lrsm.posterior import attach_density
 from lrsm.support.arrays import Array, Seed
 from lrsm.support.errors import InputError
-from nbe.answers import Answer, from_density, from_quantiles
+from nbe.answers import HeadOutput, from_density, from_quantiles
 from nbe.comparison import Comparison, compare
 from nbe.networks.density import DensityHead
 from nbe.networks.network import Network
 from nbe.networks.quantiles import QuantileHead
 from nbe.problems import ChoiceProblem, LevyProblem
-from nbe.reading import MOST_SITES, Reader, Reading
+from nbe.reading import MOST_SITES, NetworkReading, Reader
 
 
 class Estimator:
@@ -115,14 +115,14 @@ class Estimator:
         posterior.warnings = reading.warnings + edges + (reading.known_misfit or misfits)
         return posterior
 
-    def _answer(self, reading: Reading, seed: Seed) -> Answer:
+    def _answer(self, reading: NetworkReading, seed: Seed) -> HeadOutput:
         head = self._network.head
         if isinstance(head, DensityHead):
             return from_density(head, self.problem, reading.parts, seed)
         assert isinstance(head, QuantileHead)
         return from_quantiles(head, self.problem, reading.parts)
 
-    def _check(self, posterior: Posterior, reading: Reading, answer: Answer) -> list[str]:
+    def _check(self, posterior: Posterior, reading: NetworkReading, answer: HeadOutput) -> list[str]:
         """Record the check's findings in the posterior, and return its warnings."""
         if self._network.check is None:
             return []

@@ -40,7 +40,7 @@ class Part(NamedTuple):
     warnings: list[str]
 
 
-class Reading(NamedTuple):
+class NetworkReading(NamedTuple):
     """A data set with more sites than the network was trained for is read in several `parts`."""
 
     parts: list[Part]
@@ -61,7 +61,9 @@ class Reader:
         self._pools_pairs = isinstance(network.pooling, SpectrumPooling)
         self._by_sites: dict[str, dict[bytes, Any]] = defaultdict(dict)
 
-    def read(self, data: Any, sites: Any, seed: Seed, *, trend: Any, years: Any, members: Any) -> Reading:
+    def read(
+        self, data: Any, sites: Any, seed: Seed, *, trend: Any, years: Any, members: Any
+    ) -> NetworkReading:
         problem = self._problem
         if not problem.removes_trend and trend is not None and trend is not False:
             raise InputError('this estimator removes no trend; leave out `trend=`, or use the "general" one')
@@ -92,7 +94,9 @@ class Reader:
             settings["extent"] = parts[0].extent
             settings["sites_read"] = [part.n_sites for part in parts]
         known_misfit = self._ranks_taken_as_known(values, rows, columns)
-        return Reading(parts, len(columns), len(rows), settings, warnings + parts[0].warnings, known_misfit)
+        return NetworkReading(
+            parts, len(columns), len(rows), settings, warnings + parts[0].warnings, known_misfit
+        )
 
     def _require_suitable(self, values: Array, points: Array) -> None:
         problem = self._problem
@@ -128,10 +132,12 @@ class Reader:
         warnings: list[str] = []
         if self._problem.takes_records:
             kept, warnings = self._without_twins(values, points)
-            values, points = values[:, kept], points[kept]
+            values = values[:, kept]
+            points = points[kept]
         filled = (~np.isnan(values)).sum(axis=1) > 1
         if not filled.all():  # A subset can miss a year that few sites have.
-            values, calendar = values[filled], calendar.only(filled)
+            values = values[filled]
+            calendar = calendar.only(filled)
         # An estimator checks its first part alone, so the others need pairs only if the pooling reads them.
         with_pairs = is_first or not isinstance(self._problem, ModelProblem) or self._pools_pairs
         graph = self._remembered(

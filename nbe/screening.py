@@ -47,7 +47,8 @@ def ties(values: Array, tie_rate: float) -> list[str]:
 
 
 def outside_training(problem: Problem, values: Array, tie_rate: float) -> list[str]:
-    (n_times, n_sites), missing = values.shape, np.isnan(values).mean()
+    n_times, n_sites = values.shape
+    missing = np.isnan(values).mean()
     ranges = [
         (f"n = {n_sites} sites", n_sites, problem.n_sites),
         (f"T = {n_times} replicates", n_times, problem.n_times),

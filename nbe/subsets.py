@@ -26,7 +26,8 @@ def spread_subsets(sites: Array, most: int) -> list[Indices]:
 
 def near_twins(sites: Array) -> dict[int, list[int]]:
     """For each site that has others within a hair's breadth, those others."""
-    tree, radius = KDTree(sites), CLOSEST * extent(sites)
+    tree = KDTree(sites)
+    radius = CLOSEST * extent(sites)
     crowded = np.flatnonzero(np.isfinite(tree.query(sites, k=2, distance_upper_bound=radius)[0][:, 1]))
     return dict(zip(crowded.tolist(), tree.query_ball_point(sites[crowded], radius), strict=True))
 

@@ -21,11 +21,13 @@ OUT = Path("runs", "demo")
 
 
 def simulated_stations(n: int = 300, years: int = 60) -> pd.DataFrame:
-    km, year = 500 * (lrsm.cluster_sites(n, seed=1) - 0.5), 2025 - np.arange(years)[::-1]
+    km = 500 * (lrsm.cluster_sites(n, seed=1) - 0.5)
+    year = 2025 - np.arange(years)[::-1]
     u = lrsm.simulate(km, years, alpha=TRUTH["alpha"], rho=TRUTH["rho"], nugget=TRUTH["nugget"], seed=1)
     loc = 38 - km[:, 1] / 100 + WARMING * (year[:, None] - year[-1]) / 10
     lon, lat = np.tile(Projection(lon=-109.0, lat=37.0).from_km(km), (years, 1)).T
-    names, celsius = [f"S{number:03}" for number in range(n)], genextreme.ppf(u, 0.2, loc, 1.5).round(1)
+    names = [f"S{number:03}" for number in range(n)]
+    celsius = genextreme.ppf(u, 0.2, loc, 1.5).round(1)
     columns = {
         "site": names * years,
         "lon": lon,
@@ -44,7 +46,8 @@ def main() -> None:
         f"Simulated summer maxima: {len(maxima.sites)} stations across 500 km, {len(maxima.years)} years "
         f"that warm by {WARMING} °C a decade.\n"
     )
-    (method,), trend = choose_methods(["neural"]), maxima.years.astype(float)
+    (method,) = choose_methods(["neural"])
+    trend = maxima.years.astype(float)
     method.fit(maxima, trend=trend, seed=0)  # The first call compiles its loops and builds the graph.
     started = time.perf_counter()
     fit = method.fit(maxima, trend=trend, seed=0)

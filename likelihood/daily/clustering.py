@@ -34,7 +34,8 @@ def extremal_indices(process: Process, days: int, seed: int, cells: int = _CELLS
     white = rng.standard_normal((2, size, days), np.float32)
     uniform = (rng.permuted(np.tile(np.arange(size), (2, 1)), axis=1) + 0.5) / size
 
-    alpha, chances = float(process.alpha), _daily_chances(days)
+    alpha = float(process.alpha)
+    chances = _daily_chances(days)
     levels = DayMargin(alpha).level(chances)
     above = [_given_above(alpha, level, uniform) for level in levels]
     knots = torch.cartesian_prod(torch.from_numpy(_NUGGETS), torch.from_numpy(_BROAD_SHARES))

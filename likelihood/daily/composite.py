@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from torch import Tensor
 
 from likelihood.daily.chi import CHANCES, log_chi
-from likelihood.daily.counts import Counts, Exceedances, Pairs, choose_pairs
+from likelihood.daily.counts import Counts, Exceedances, SitePairs, choose_pairs
 from likelihood.daily.parameters import Parameterisation
 from likelihood.daily.process import Process, scale_and_field
 from lrsm.support.arrays import Array
@@ -53,7 +53,7 @@ class CompositeLikelihood:
         pairs = choose_pairs(sites, rng)
         own = np.arange(n)
         crossed = rng.permutation(len(pairs.first))[: max(n // 2, _FEWEST_LAGGED_PAIRS)]
-        lagged = Pairs(np.append(own, pairs.first[crossed]), np.append(own, pairs.second[crossed]))
+        lagged = SitePairs(np.append(own, pairs.first[crossed]), np.append(own, pairs.second[crossed]))
         lags = [lag for lag in _LAGS if lag < _LONGEST_LAG * exceedances.days]
         self._lags = torch.tensor(lags, dtype=torch.float64)
         self._pairs = [torch.from_numpy(np.append(*ends)) for ends in zip(pairs, lagged, strict=True)]
@@ -102,8 +102,8 @@ class CompositeLikelihood:
         ).sum()
 
 
-def _either_way(exceedances: Exceedances, pairs: Pairs, lag: int) -> Counts:
+def _either_way(exceedances: Exceedances, pairs: SitePairs, lag: int) -> Counts:
     """Weather travels, and the model's does not, so the counts are averaged over both directions."""
     forward = exceedances.counts(pairs, lag)
-    backward = exceedances.counts(Pairs(pairs.second, pairs.first), lag)
+    backward = exceedances.counts(SitePairs(pairs.second, pairs.first), lag)
     return Counts((forward.both + backward.both) / 2, (forward.either + backward.either) / 2)

@@ -8,7 +8,10 @@ from scipy.spatial import KDTree
 
 from lrsm.support.arrays import Array, Indices
 
-_NEAREST, _NEARBY, _ANYWHERE = 6, 8, 16  # Each site's partners of each kind.
+# Each site's partners of each kind.
+_NEAREST = 6
+_NEARBY = 8
+_ANYWHERE = 16
 _NEARBY_AMONG = 64
 # Years are summed in this many groups at most, so that a large ensemble takes no more memory.
 _MOST_GROUPS = 64
@@ -19,7 +22,7 @@ _WORDS_AT_ONCE = 2**19
 Bits = NDArray[np.uint64]
 
 
-class Pairs(NamedTuple):
+class SitePairs(NamedTuple):
     """Indices of sites. With a lag, the second site's day is that much later than the first's."""
 
     first: Indices
@@ -73,7 +76,7 @@ class Exceedances:
                 self.passed[site, level].flat[descending[:count]] = True
                 self.known[site, level].flat = present
 
-    def counts(self, pairs: Pairs, lag: int = 0) -> Counts:
+    def counts(self, pairs: SitePairs, lag: int = 0) -> Counts:
         """Only days that both cells have are counted."""
         earlier = [_packed(part[..., : self.days - lag]) for part in (self.passed, self.known)]
         later = [_packed(part[..., lag:]) for part in (self.passed, self.known)]
@@ -111,14 +114,14 @@ def _packed(flags: NDArray[np.bool_]) -> Bits:
     return np.pad(packed, padding).view(np.uint64)
 
 
-def choose_pairs(sites: Array, rng: np.random.Generator) -> Pairs:
+def choose_pairs(sites: Array, rng: np.random.Generator) -> SitePairs:
     """All pairs of a few sites. Of many, about 30 for each, near and far, so that the cost is linear."""
     n = len(sites)
     if n <= 3 * (_NEAREST + _NEARBY + _ANYWHERE):
-        return Pairs(*np.triu_indices(n, 1))
+        return SitePairs(*np.triu_indices(n, 1))
     by_distance = KDTree(sites).query(sites, k=_NEARBY_AMONG + 1)[1][:, 1:]
     nearby = rng.permuted(by_distance[:, _NEAREST:], axis=1)[:, :_NEARBY]
     partners = np.hstack([by_distance[:, :_NEAREST], nearby, rng.integers(n, size=(n, _ANYWHERE))])
     ends = np.column_stack([np.repeat(np.arange(n), partners.shape[1]), partners.ravel()])
     ends = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1), axis=0)
-    return Pairs(*ends.T.copy())
+    return SitePairs(*ends.T.copy())

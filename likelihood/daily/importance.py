@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from likelihood.daily.events import Timing
 from likelihood.daily.process import COMPONENTS, SCALE
-from likelihood.daily.simulation import Simulator, log_x
+from likelihood.daily.simulation import SeasonSimulator, log_x
 from lrsm.gaussian.factor import Singles
 from lrsm.gaussian.graph import maxmin_order
 from lrsm.support.arrays import Array, Indices
@@ -65,7 +65,7 @@ def choose_patches(positions: Array, weights: Array, chances: Array, share: floa
 class Sampler:
     """Draws tilted seasons from a `simulator`, for events of that `timing` in the `patches` (n, patches)."""
 
-    def __init__(self, simulator: Simulator, patches: Array, timing: Timing) -> None:
+    def __init__(self, simulator: SeasonSimulator, patches: Array, timing: Timing) -> None:
         self._simulator = simulator
         self._patches = patches.T.astype(np.float32)
         lengths = sorted({timing.lasting, timing.lasting + timing.within - 1})

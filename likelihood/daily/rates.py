@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from likelihood.daily.events import SLACK, Timing, find_events, footprints, is_hit, running_maximum, sustained
 from likelihood.daily.fit import DailyFit, DayModel
 from likelihood.daily.importance import Sampler, Seasons, choose_patches
-from likelihood.daily.simulation import Simulator
+from likelihood.daily.simulation import SeasonSimulator
 from lrsm.gaussian.factor import Singles
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
@@ -75,7 +75,7 @@ class Experiment:
         self._timing = timing
         self._seed = seed
         self.years = int(np.clip(cells / (len(weights) * fit.best.days), _FEWEST_YEARS, _MOST_YEARS))
-        self._simulator = Simulator(fit.best.process, fit.best.days, seed)
+        self._simulator = SeasonSimulator(fit.best.process, fit.best.days, seed)
 
         self._chances = [target.chances(fit.best, slice(None)) for target in targets]
         # The chance of the last site that the event needs. It ranks the draws, and is 0 if they rule it out.
@@ -117,7 +117,8 @@ class Experiment:
 
         Each refit takes a draw of the margins too. Their spread is measured on the arcsine scale.
         """
-        best, target = self._fit.best, self._targets[0]
+        best = self._fit.best
+        target = self._targets[0]
         fitted = self._passing(self._large(), self._typical_levels(best)[0])
         possible = np.flatnonzero(self._limits[0] > 0)
         refitted = []
@@ -138,7 +139,9 @@ class Experiment:
         levels = [_levels(best, chances) for chances in self._chances]
         typical_levels = self._typical_levels(best)
         shares = np.array([target.share for target in self._targets])[:, None]
-        counts, peaks, weights = [], [], []
+        counts = []
+        peaks = []
+        weights = []
         next_check = _FEWEST_YEARS
         for part in self._large():
             counts.append(self._count(part.log_x, levels))
@@ -146,7 +149,8 @@ class Experiment:
             weights.append(part.weights)
             if sum(map(len, weights)) >= next_check:
                 next_check *= 2
-                hits, so_far = is_hit(np.hstack(peaks), shares), np.concatenate(weights)
+                hits = is_hit(np.hstack(peaks), shares)
+                so_far = np.concatenate(weights)
                 if max(_relative_error(hit, so_far) for hit in hits) < _PRECISE_ENOUGH:
                     break
         return (
@@ -167,13 +171,14 @@ class Experiment:
 
     def _small(self, model: DayModel) -> Iterator[Seasons]:
         years = self.years // len(self._fit.refits)
-        simulator = Simulator(model.process, model.days, self._seed, self._simulator.graph, years)
+        simulator = SeasonSimulator(model.process, model.days, self._seed, self._simulator.graph, years)
         sampler = Sampler(simulator, self._patches, self._timing)
         return sampler.seasons(self._mixture, years, self._generator("small"))
 
     def _count(self, log_x: Singles, levels: list[Singles]) -> list[Indices]:
         """Each target's number of events (draws, years)."""
-        highest, counts = running_maximum(log_x, self._timing.within), []
+        highest = running_maximum(log_x, self._timing.within)
+        counts = []
         for own, target in zip(levels, self._targets, strict=True):
             hit = hit_days(highest, own, self._weights, target.share)
             events = find_events(hit.reshape(-1, hit.shape[-1]), self._timing)
@@ -182,7 +187,8 @@ class Experiment:
 
     def _passing(self, seasons: Iterator[Seasons], levels: Singles) -> Array:
         """The share of events in which each site passes; NaN without an event."""
-        passed, total = np.zeros(len(self._weights)), 0.0
+        passed = np.zeros(len(self._weights))
+        total = 0.0
         for part in seasons:
             highest = running_maximum(part.log_x, self._timing.within)
             events = find_events(
@@ -239,7 +245,9 @@ def _weight_above(values: Singles, levels: Singles, weights: Singles) -> Singles
     for draw in range(len(levels)):
         total = totals[draw]
         for site in range(len(values)):
-            row, level, weight = values[site], levels[draw, site], weights[site]
+            row = values[site]
+            level = levels[draw, site]
+            weight = weights[site]
             for day in range(len(row)):
                 total[day] += weight if row[day] > level else np.float32(0)
     return totals

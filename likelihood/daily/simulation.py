@@ -7,7 +7,7 @@ import torch
 
 from likelihood.daily.margin import log_scale, logistic
 from likelihood.daily.process import COMPONENTS, NUGGET, SCALE, Process
-from lrsm.gaussian.factor import Factor, Graph, Singles
+from lrsm.gaussian.factor import Factor, Singles, VecchiaGraph
 from lrsm.support.arrays import Array
 from lrsm.support.compiling import compiled
 
@@ -15,13 +15,14 @@ _CELLS_AT_ONCE = 2**18
 _POOL_CELLS = 2**19
 _JITTER = 1e-8
 # W and Z are rounded to this step, to look up their transforms. That is far below the simulation error.
-_STEP, _FARTHEST = 1 / 512, 12.0
+_STEP = 1 / 512
+_FARTHEST = 12.0
 _SCORES = np.arange(-_FARTHEST, _FARTHEST + _STEP, _STEP)
 _LOG_SCALE = log_scale(_SCORES).astype(np.float32)
 _LOGISTIC = logistic(_SCORES).astype(np.float32)
 
 
-class Simulator:
+class SeasonSimulator:
     """Seasons of `days` days. Arrays of cells are (n, years, days).
 
     Simulators that share a `graph` and a `seed` use the same random numbers, so that their difference is
@@ -29,13 +30,18 @@ class Simulator:
     """
 
     def __init__(
-        self, process: Process, days: int, seed: int, graph: Graph | None = None, years: int = _POOL_CELLS
+        self,
+        process: Process,
+        days: int,
+        seed: int,
+        graph: VecchiaGraph | None = None,
+        years: int = _POOL_CELLS,
     ) -> None:
         positions = process.positions.numpy()
         self.alpha = float(process.alpha)
         self.sites = len(positions)
         self.days = days
-        self.graph = Graph(positions) if graph is None else graph.moved(positions)
+        self.graph = VecchiaGraph(positions) if graph is None else graph.moved(positions)
         self.factors: dict[int, Factor] = {
             part: self.graph.factor(kernel) for part, kernel in process.kernels().items()
         }
@@ -95,8 +101,10 @@ def log_x(alpha: float, scale: Singles, field: Singles) -> Singles:
 
 @compiled(fastmath=True)
 def _look_up(scale: Singles, field: Singles, of_scale: Singles, of_field: Singles, found: Singles) -> None:
-    middle, last = np.float32(_FARTHEST / _STEP + 0.5), np.float32(len(of_scale) - 1)
-    per_unit, zero = np.float32(1 / _STEP), np.float32(0)
+    middle = np.float32(_FARTHEST / _STEP + 0.5)
+    last = np.float32(len(of_scale) - 1)
+    per_unit = np.float32(1 / _STEP)
+    zero = np.float32(0)
     for i in range(len(found)):
         w = np.uint32(min(max(scale[i] * per_unit + middle, zero), last))
         z = np.uint32(min(max(field[i] * per_unit + middle, zero), last))

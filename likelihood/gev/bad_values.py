@@ -10,12 +10,14 @@ from lrsm.support.arrays import Array
 _FEWEST_TO_JUDGE = 5
 _GUMBEL_MAD = 0.767
 _NEIGHBOURS = 8
-_RARE, _SHAPE_MARGIN = 1e-5, 0.05
+_RARE = 1e-5
+_SHAPE_MARGIN = 0.05
 _LOWEST_SCORE = -8.0
 _SHARED = 0.25  # Neighbours whose median has this share of a departure confirm it.
 _HIGHEST_LOG_SCORE = 8.0
 # A shape read from N scores has a standard error of about _SHAPE_NOISE / √N; real ones vary by _SHAPE_SD.
-_SHAPE_NOISE, _SHAPE_SD = 1.2, 0.15
+_SHAPE_NOISE = 1.2
+_SHAPE_SD = 0.15
 _SHAPES = np.linspace(-_SHAPE_MARGIN, 1, 43)
 
 

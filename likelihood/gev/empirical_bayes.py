@@ -15,7 +15,9 @@ from likelihood.gev.sitewise import PseudoData, pseudo_data
 from lrsm.support.arrays import Array
 
 # In units of the typical scale.
-_USUAL_ERROR, _LOWEST_ERROR, _HIGHEST_ERROR = 0.1, 0.01, 1.0
+_USUAL_ERROR = 0.1
+_LOWEST_ERROR = 0.01
+_HIGHEST_ERROR = 1.0
 # The Newton decrement that ends each round. The covariances are estimated again between rounds.
 _TOLERANCES = (1e-2, 1e-2, 1e-5)
 # The prior mean of each field's sd. The first field's is raised to its spread between the sites.
@@ -65,7 +67,9 @@ def _first_guess(sd: float) -> FieldCovariance:
 
 def solve(model: FieldModel, measurement_error: bool, max_iterations: int) -> Solution:
     """Leaves the model with the covariances that it found."""
-    values, link, observed = model.values, model.link, model.observed
+    values = model.values
+    link = model.link
+    observed = model.observed
     blocks = Blocks(model.sites[observed], model.design[observed]) if observed.sum() > 1 else None
     usual_error = _error_prior(values[:, observed])
     mode = Mode(_gumbel_start(model), usual_error.median if measurement_error else 0.0)
@@ -120,7 +124,8 @@ def _described(
     """The covariance and regression of each GEV parameter at the last row, and of each smoothed field."""
     link = model.link
     reported = {name: link.standardised(name, part) for name, part in link.to_parameters(fields).items()}
-    hyperparameters, coefficients = {}, {}
+    hyperparameters = {}
+    coefficients = {}
     for name in dict.fromkeys([*reported, *link.names]):
         field = reported[name] if name in reported else fields[link.names.index(name)]
         if name in link.names:

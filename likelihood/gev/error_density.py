@@ -102,7 +102,10 @@ def _level(w: float, shape: float) -> tuple[float, float, float]:
 def _locate(z: Array, shapes: Array, sharpness: Array) -> tuple[Array, Array, Array]:
     """The integrand's peak, by Newton's method, and its width and skew there."""
     count = len(z)
-    peak, width, skew, shape = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    peak = np.empty(count)
+    width = np.empty(count)
+    skew = np.empty(count)
+    shape = np.empty(count)
     for i in range(count):
         shape[i] = NEAR_GUMBEL if abs(shapes[i]) < NEAR_GUMBEL else shapes[i]
         precision = sharpness[i] ** 2
@@ -142,8 +145,11 @@ def _integrate(y: Array, point: Array, found: Array) -> None:
         values = y[first:]
         loc = point[0, first:]
         log_scale = point[1, first:]
-        shape, log_error = point[2, first:], point[3, first:]
-        z, sharpness, top = np.empty(count), np.empty(count), np.empty(count)
+        shape = point[2, first:]
+        log_error = point[3, first:]
+        z = np.empty(count)
+        sharpness = np.empty(count)
+        top = np.empty(count)
         for i in range(count):
             z[i] = (values[i] - loc[i]) * exp(-log_scale[i])
             sharpness[i] = exp(log_scale[i] - log_error[i])
@@ -152,8 +158,11 @@ def _integrate(y: Array, point: Array, found: Array) -> None:
 
         # By node: the log of its term, the term's other factor, r, and r's derivatives by the shape.
         size = len(_NODES), count
-        logs, mass, r = np.empty(size), np.empty(size), np.empty(size)
-        by_shape, by_shape_twice = np.empty(size), np.empty(size)
+        logs = np.empty(size)
+        mass = np.empty(size)
+        r = np.empty(size)
+        by_shape = np.empty(size)
+        by_shape_twice = np.empty(size)
         for j in range(len(_NODES)):
             for i in range(count):
                 tilt = skew[i] * _NODES[j]
@@ -231,7 +240,9 @@ def _moments(
         per_error[i] = exp(-log_error[i])
     for a in range(4):
         for b in range(a + 1):
-            entries, first, second = moments[4 + a * (a + 1) // 2 + b], moments[a], moments[b]
+            entries = moments[4 + a * (a + 1) // 2 + b]
+            first = moments[a]
+            second = moments[b]
             for i in range(len(total)):
                 entries[i] -= first[i] * second[i]
     # So far the location has been measured in error sds.

@@ -12,7 +12,7 @@ import numpy as np
 from likelihood.gev import sitewise
 from likelihood.gev.field_model import FieldModel
 from likelihood.gev.precision import PosteriorPrecision
-from likelihood.gev.records import DRAWS_PER_RECORD, GAP, Batch, Records
+from likelihood.gev.records import DRAWS_PER_RECORD, GAP, BootstrapRecords, RecordBatch
 from likelihood.gev.score_tables import ScoreTable
 from lrsm.support.arrays import Array
 
@@ -21,7 +21,9 @@ _TOLERANCE = 3e-3
 _MOST_BIAS = 0.1  # Beyond this, a first-order correction is no longer to be trusted.
 
 
-def draw_fields(model: FieldModel, fields: Array, error_sd: float, records: Records) -> dict[str, Array]:
+def draw_fields(
+    model: FieldModel, fields: Array, error_sd: float, records: BootstrapRecords
+) -> dict[str, Array]:
     """`Link.to_parameters` (draws, n) of draws about the mode `fields` (k, n).
 
     Single precision halves the stored fit, and is far finer than the draws' spread.
@@ -69,13 +71,13 @@ def _scale_bias(model: FieldModel, fields: Array, by_field: Array, covariance: A
     return np.minimum(loc_variance / squared_scale / 2 + log_scale_variance, _MOST_BIAS)
 
 
-def _record_scores(batch: Batch, table: ScoreTable, by_field: Array) -> Array:
+def _record_scores(batch: RecordBatch, table: ScoreTable, by_field: Array) -> Array:
     """(k, n, 2 records): the gradient in the fields of each record's log-likelihood.
 
     The second half gives each year's part one of the signs. Years are independent, so that has
     the same covariance and is uncorrelated with the first, for no further simulation.
     """
-    (records, _, n) = batch.levels.shape
+    records, _, n = batch.levels.shape
     k = by_field.shape[-1]
     scores = np.empty((k, n, 2 * records))
     for first in range(0, n, _SITES_AT_ONCE):

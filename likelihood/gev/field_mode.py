@@ -73,7 +73,9 @@ def find_mode(
     max_iterations: int,
 ) -> Mode:
     """Without an `error_prior`, the error's sd stays as it starts."""
-    values, link, priors = model.values, model.link, model.priors
+    values = model.values
+    link = model.link
+    priors = model.priors
     mode = Mode(start.fields, start.error_sd)
     reach = _LONGEST_ERROR_STEP
     last_move = 0.0

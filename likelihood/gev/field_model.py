@@ -13,7 +13,8 @@ from lrsm.support.errors import InputError
 
 #: The prior sd of each field's regression coefficients, in the order of `Link.names`.
 COEFFICIENT_SDS = (1e3, 2.0, 0.25, 2.0)
-_FEWEST_VALUES, _FEWEST_ALONE = 3, 10
+_FEWEST_VALUES = 3
+_FEWEST_ALONE = 10
 
 
 def varied_sites(values: Array) -> NDArray[np.bool_]:

@@ -18,7 +18,13 @@ from likelihood.gev.low_outliers import with_low_outliers
 from likelihood.gev.margins import EDGE, GevMargins
 from likelihood.gev.new_places import fields_at, kriging_errors, site_at
 from likelihood.gev.prior import FieldCovariance
-from likelihood.gev.records import Records, Years, resampled_years, simulated_batches, simulated_years
+from likelihood.gev.records import (
+    BootstrapRecords,
+    Years,
+    resampled_years,
+    simulated_batches,
+    simulated_years,
+)
 from lrsm import Fit, rank_transform
 from lrsm.support.archive import read_archive, write_archive
 from lrsm.support.arrays import Array, Seed, as_array, as_sites, require_draws
@@ -317,7 +323,8 @@ class GevFit(GevMargins):
     def _field_draws(self) -> dict[str, Any]:
         if not self.draws:  # Made on first use, so that a fit whose intervals nobody reads costs no more.
             drawn = self.with_intervals()
-            self.draws, self.warnings = drawn.draws, drawn.warnings
+            self.draws = drawn.draws
+            self.warnings = drawn.warnings
         return self.draws
 
     def _draws_at(self, places: Array, design: Array, seed: Seed) -> dict[str, Any]:
@@ -350,7 +357,7 @@ class GevFit(GevMargins):
         return self.field_model.link.to_fields(self.loc, np.log(self.scale), self.shape, self.slope)
 
 
-def records_for(fit: GevFit, dependence: Fit | None, draws: int, seed: Seed) -> Records:
+def records_for(fit: GevFit, dependence: Fit | None, draws: int, seed: Seed) -> BootstrapRecords:
     """The first half of `GevFit.with_intervals`."""
     require_interval_options(dependence, draws)
     rng = np.random.default_rng(seed)
@@ -359,10 +366,12 @@ def records_for(fit: GevFit, dependence: Fit | None, draws: int, seed: Seed) -> 
         if dependence is None
         else simulated_years(dependence, fit.sites)
     )
-    return Records(simulated_batches(years, fit.maxima.shape, draws, rng), draws, dependence is None, rng)
+    return BootstrapRecords(
+        simulated_batches(years, fit.maxima.shape, draws, rng), draws, dependence is None, rng
+    )
 
 
-def with_records(fit: AnyGevFit, records: Records) -> AnyGevFit:
+def with_records(fit: AnyGevFit, records: BootstrapRecords) -> AnyGevFit:
     """The second half."""
     model = fit.field_model
     result = copy.copy(fit)

@@ -16,7 +16,8 @@ from likelihood.gev.prior import FieldCovariance
 from lrsm import maxmin_order, nearest_predecessors
 from lrsm.support.arrays import Array, Indices
 
-_BLOCK, _MOST_BLOCKS = 72, 12
+_BLOCK = 72
+_MOST_BLOCKS = 12
 _NOISE_RANGES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 _MOST_SHARED_NOISE = 0.95
 # For log range, log smoothness and logit nugget: normal priors, and bounds.
@@ -24,7 +25,8 @@ _CENTRES = np.array([math.log(0.2), 0.0, -4.0])
 _WIDTHS = np.array([1.25, 0.7, 2.0])
 _BOUNDS = [(-12.0, 12.0), np.log([0.002, 5.0]), np.log([0.25, 3.0]), logit([1e-5, 0.99])]
 _FINITE_DIFFERENCE_STEP = 1e-6
-_NEAREST, _LOG_STEP = 1e-8, 0.05
+_NEAREST = 1e-8
+_LOG_STEP = 0.05
 
 
 def _choose_blocks(sites: Array) -> Indices:
@@ -69,7 +71,8 @@ class Blocks:
         """Lower triangles (blocks, size, size), which is all that a Cholesky factorisation reads."""
         count, size = self._members.shape
         lower = np.zeros((count, size * size))
-        lower.reshape(-1)[self._pairs], lower[:, :: size + 1] = pairs, diagonal
+        lower.reshape(-1)[self._pairs] = pairs
+        lower[:, :: size + 1] = diagonal
         return lower.reshape(count, size, size)
 
     def noise_covariance(self, sd: Array, influence: Array) -> Array:

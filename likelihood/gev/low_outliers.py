@@ -18,7 +18,8 @@ HEAVY_SHAPE = 0.5
 #: above the first number has the second, as a share of its values, censored.
 FURTHER_CENSORING = ((HEAVY_SHAPE, 1 / 2), (0.9, 2 / 3))
 # The Bulletin's significance levels, for the sweep out from the median and the sweep in from the lowest.
-_OUTWARD_LEVEL, _INWARD_LEVEL = 0.005, 0.10
+_OUTWARD_LEVEL = 0.005
+_INWARD_LEVEL = 0.10
 # The test assumes log-normal floods, and so fires on many a sound GEV record. It is run only where the lowest
 # year is under this share of the median.
 _DROUGHT = 0.1

@@ -10,7 +10,8 @@ from lrsm import maxmin_order, nearest_predecessors
 from lrsm.gaussian.vecchia import Conditionals
 from lrsm.support.arrays import Array, Indices
 
-_KRIGING_NEIGHBOURS, _ERROR_NEIGHBOURS = 30, 20
+_KRIGING_NEIGHBOURS = 30
+_ERROR_NEIGHBOURS = 20
 _KRIGED_AT_ONCE = 4096
 _SAME_PLACE = 1e-10  # Of the sites' extent.
 

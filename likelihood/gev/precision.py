@@ -18,14 +18,15 @@ class PosteriorPrecision:
 
     def __init__(self, priors: list[FieldPrior], blocks: Array) -> None:
         """`blocks` (n, k, k) is each site's information."""
-        self._priors, self._blocks = priors, blocks
+        self._priors = priors
+        self._blocks = blocks
         self._factors = [
             _incomplete_cholesky(prior.members, prior.entries, blocks[:, k, k].copy())
             for k, prior in enumerate(priors)
         ]
         self._design = np.linalg.qr(priors[0].design)[0]
         k = len(priors)
-        (n, p) = self._design.shape
+        n, p = self._design.shape
         basis = np.einsum("ij,np->injp", np.eye(k), self._design).reshape(k, n, k * p)
         self._coarse = np.linalg.pinv((self._design.T @ self.times(basis)).reshape(k * p, -1), hermitian=True)
 
@@ -81,7 +82,8 @@ def _incomplete_cholesky(members: Indices, whitener: Array, information: Array) 
     first. `excess` is what the remaining matrix holds beyond the remaining rows of W.
     """
     n, width = members.shape
-    factor, excess = np.zeros((n, width)), np.zeros((n, width))
+    factor = np.zeros((n, width))
+    excess = np.zeros((n, width))
     row_of = np.empty(n, np.int64)
     slot_of = np.full(n, -1)
     for row in range(n):
@@ -111,7 +113,7 @@ def _incomplete_cholesky(members: Indices, whitener: Array, information: Array) 
 @compiled(fastmath={"contract"})
 def _solve_in_place(members: Indices, factor: Array, field: Array) -> None:
     """Replace `field` (n, columns) by (LᵀL)⁻¹ field."""
-    (n, width) = members.shape
+    n, width = members.shape
     own = np.empty(field.shape[1])
     for row in range(n - 1, -1, -1):
         site = members[row, 0]

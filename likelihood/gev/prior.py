@@ -39,7 +39,8 @@ class FieldPrior:
         self, graph: Conditionals, covariance: FieldCovariance, design: Array, coefficient_sd: float
     ) -> None:
         weights, sd = graph.solve(covariance.kernel)
-        self.design, self.coefficient_sd = design, coefficient_sd
+        self.design = design
+        self.coefficient_sd = coefficient_sd
         self.members = np.column_stack([graph.targets, graph.neighbors])
         self.entries = np.column_stack([np.ones(len(sd)), -weights]) / (
             sd[:, None] * covariance.variance**0.5
@@ -73,6 +74,7 @@ class FieldPrior:
     def gradient_draws(self, count: int, rng: np.random.Generator) -> Array:
         """`precision_times` of `count` fields drawn from this prior, (n, count)."""
         n, p = self._design.shape
-        white, beta = rng.standard_normal((n, count)), rng.standard_normal((p, count))
+        white = rng.standard_normal((n, count))
+        beta = rng.standard_normal((p, count))
         white += self._regression.T @ beta / self.coefficient_sd - self._design @ (self._regression @ white)
         return self._transposed @ white

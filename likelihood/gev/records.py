@@ -11,14 +11,15 @@ from scipy.special import ndtri
 from likelihood.gev.field_model import FieldModel
 from lrsm import Fit, rank_transform
 from lrsm.fit import OTHER_COVARIANCES, require_levy_fit
-from lrsm.gaussian.factor import Graph
+from lrsm.gaussian.factor import VecchiaGraph
 from lrsm.simulation import simulate_from_factor
 from lrsm.support.arrays import Array, Indices
 
 #: Gives the stated number of years (years, n) on the uniform scale; NaN is a gap.
 Years = Callable[[int, np.random.Generator], Array]
 
-_STEP, _REACH = 0.125, 4.0
+_STEP = 0.125
+_REACH = 4.0
 NORMAL_SCORES = np.arange(-_REACH, _REACH + _STEP / 2, _STEP)
 GAP = len(NORMAL_SCORES)
 #: A record gives two errors, and each of those two draws.
@@ -28,17 +29,17 @@ _CELLS_AT_ONCE = 2**23
 _MOST_EXACT_SITES = 400  # Beyond this, a dense factorisation for each batch is the slower way.
 
 
-class Batch(NamedTuple):
+class RecordBatch(NamedTuple):
     levels: NDArray[np.uint8]
     """(records, T, n): the nearest of `NORMAL_SCORES`, or `GAP`."""
     signs: Indices
     """(records, T), at random."""
 
 
-class Records(NamedTuple):
+class BootstrapRecords(NamedTuple):
     """Enough for `draws` draws of the fields. Fits with the same sites and years can share them."""
 
-    batches: list[Batch]
+    batches: list[RecordBatch]
     draws: int
     resampled: bool
     rng: np.random.Generator
@@ -47,13 +48,15 @@ class Records(NamedTuple):
 
 def simulated_batches(
     years: Years, shape: tuple[int, ...], draws: int, rng: np.random.Generator
-) -> list[Batch]:
+) -> list[RecordBatch]:
     """Records of this `shape`, (T, n)."""
-    (n_times, n) = shape
+    n_times, n = shape
     count = -(-draws // DRAWS_PER_RECORD)
     most = max(1, min(-(-count // _BATCHES), _CELLS_AT_ONCE // (n_times * n)))
     return [
-        Batch(_levels(years(size * n_times, rng).reshape(size, *shape)), rng.choice([-1, 1], (size, n_times)))
+        RecordBatch(
+            _levels(years(size * n_times, rng).reshape(size, *shape)), rng.choice([-1, 1], (size, n_times))
+        )
         for size in (min(most, count - first) for first in range(0, count, most))
     ]
 
@@ -72,7 +75,7 @@ def simulated_years(dependence: Fit, sites: Array) -> Years:
     if len(sites) <= _MOST_EXACT_SITES or not has_plain_kernel:
         return lambda count, rng: dependence.simulate(sites, count, seed=rng)
     require_levy_fit(dependence, "simulate")
-    graph = Graph(sites)
+    graph = VecchiaGraph(sites)
 
     def years(count: int, rng: np.random.Generator) -> Array:
         values = {name: float(drawn[0]) for name, drawn in dependence.sample(1, rng).items()}

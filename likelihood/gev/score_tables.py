@@ -20,7 +20,8 @@ from lrsm.support.arrays import Array, Indices
 
 _WEIGHTS = np.exp(-(NORMAL_SCORES**2) / 2) / np.exp(-(NORMAL_SCORES**2) / 2).sum()
 # After the exact scores and a gap's come those of "this level or lower", and then "this level or higher".
-_AT_MOST, _AT_LEAST = GAP + 1, 2 * GAP + 1
+_AT_MOST = GAP + 1
+_AT_LEAST = 2 * GAP + 1
 
 
 class ScoreTable:

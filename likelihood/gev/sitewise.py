@@ -125,7 +125,9 @@ def derivatives(
     y = torch.from_numpy(values)
     point = _parameters(fields, error_sd)
     k, n = point.shape
-    value, gradient, curvature = np.empty(n), np.empty((k, n)), np.empty((k, k, n))
+    value = np.empty(n)
+    gradient = np.empty((k, n))
+    curvature = np.empty((k, k, n))
     for part in _chunks(*y.shape):
         leaves = [row.clone().requires_grad_() for row in point[:, part]]
         terms = _site_terms(y[:, part], leaves, link, part, sides)

@@ -8,7 +8,8 @@ from lrsm.support.arrays import as_array
 
 _FEWEST = 5
 # Interquartile range over median: 0.1 for heat in °C, 0.45 for rain, 0.8 for floods.
-_WIDE, _VERY_WIDE = 0.22, 0.45
+_WIDE = 0.22
+_VERY_WIDE = 0.45
 _SKEWED = 0.1  # L-skewness: 0.17 for Gumbel's law, and 0.05 at shape −0.2.
 
 

@@ -107,9 +107,14 @@ def _to_log_x(
 ) -> tuple[Array, Array, Array, Array]:
     """In short loops over the years, most of which vectorise."""
     n, times = values.shape
-    log_x, log_jacobian = np.empty((n, times)), np.empty((n, times))
-    slopes, jacobian_slopes = np.empty((n, 5, times)), np.empty((n, 5, times))
-    standard, logs, by_w, jacobian_by_w = np.empty(times), np.empty(times), np.empty(times), np.empty(times)
+    log_x = np.empty((n, times))
+    log_jacobian = np.empty((n, times))
+    slopes = np.empty((n, 5, times))
+    jacobian_slopes = np.empty((n, 5, times))
+    standard = np.empty(times)
+    logs = np.empty(times)
+    by_w = np.empty(times)
+    jacobian_by_w = np.empty(times)
     seen = np.empty(times)
     steepness = np.empty(times)
     curvature = np.empty(times)

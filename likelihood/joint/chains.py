@@ -55,8 +55,11 @@ class Chains:
         progress: Progress,
         dynamics: Dynamics | None = None,
     ) -> None:
-        self._density, self._rounding, self._progress = density, rounding, progress
-        self._warmup, self._draws = warmup, draws
+        self._density = density
+        self._rounding = rounding
+        self._progress = progress
+        self._warmup = warmup
+        self._draws = draws
         self._ridge = Ridge(density, density.kernels) if isinstance(density.kernels, TwoScalePrior) else None
         density.precisions = progress.precisions
         self._step = StepSize(**progress.step)
@@ -88,7 +91,8 @@ class Chains:
 
     def progress(self) -> Progress:
         progress = self._progress
-        progress.positions, progress.step = [state.position for state in self._states], asdict(self._step)
+        progress.positions = [state.position for state in self._states]
+        progress.step = asdict(self._step)
         progress.generators = [dict(rng.bit_generator.state) for rng in self._rngs]
         return progress
 
@@ -154,7 +158,7 @@ def begin(
     values = rounding.draw(rng)
     peak = fisher_scoring(density, guess, values)
     metric = metric_at(density, peak, values)
-    (height, gradient) = density(peak, values)
+    height, gradient = density(peak, values)
     box = density.box
     dynamics = Dynamics(metric, box, peak, gradient)
     positions = []

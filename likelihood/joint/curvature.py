@@ -66,7 +66,7 @@ def _placed(block: Array | sparse.sparray, first: int, size: int) -> sparse.csr_
 def _by_position(density: JointPosterior, found: Pass, slopes: Array) -> sparse.csr_array:
     """Each value's derivatives (n', 5, T) by its site's parameters and α, as a row by the whole position."""
     fields = density.fields
-    (n, _, n_times) = slopes.shape
+    n, _, n_times = slopes.shape
     by_fields = fields.by_fields(found.parameters, slopes[:, :4].transpose(1, 2, 0))
     entries = np.concatenate([by_fields.T, slopes[:, 4, :, None]], axis=2)
     columns = np.column_stack([fields.of(np.arange(fields.size)).T[fields.kept], np.full(n, density.alpha)])
@@ -84,7 +84,7 @@ def _score_jacobian(
     would tie the scores to a small α, of which they are in truth nearly independent.
     """
     frame = found.frame
-    (n, n_times) = density.observed.shape
+    n, n_times = density.observed.shape
     by_centre = -position[density.alpha] * density.precisions * frame.sd
     averaging = sparse.kron(np.ones((1, n)), sparse.diags_array(density.per_value), format="csr")
     jacobian = by_centre[:, None] * (averaging @ by_log_x).toarray()

@@ -11,7 +11,7 @@ from likelihood.joint import cells
 from likelihood.joint.fields import Fields
 from likelihood.joint.kernel_priors import KernelPrior
 from likelihood.joint.scales import ScaleFrame, scale_frame
-from likelihood.samplers.dynamics import Box
+from likelihood.samplers.dynamics import Bounds
 from lrsm.support.arrays import Array
 
 # The kernel is differenced by this step, so that any kernel will do. HMC is exact with any gradient.
@@ -48,7 +48,7 @@ class JointPosterior:
         self.scores = slice(fields.size, fields.size + len(counts))
         self.alpha = fields.size + len(counts)
         self.kernel = slice(self.alpha + 1, self.alpha + 1 + len(kernels.low))
-        self.box = Box(np.r_[0.0, kernels.low], np.r_[1.0, kernels.high])
+        self.box = Bounds(np.r_[0.0, kernels.low], np.r_[1.0, kernels.high])
         self.size = self.kernel.stop
 
     def log_x(self, position: Array, values: Array) -> tuple[Array, cells.LogX, ScaleFrame]:

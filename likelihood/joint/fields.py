@@ -17,7 +17,8 @@ class Fields:
     """
 
     def __init__(self, model: FieldModel) -> None:
-        link, self._priors = model.link, model.priors
+        link = model.link
+        self._priors = model.priors
         self.shape = (len(link.names), len(model.sites))
         self.kept = np.flatnonzero(model.observed)
         self.scaling = link.trend_model == "scale"
@@ -76,7 +77,7 @@ class Fields:
     def by_fields(self, parameters: Array, slopes: Array) -> Array:
         """Derivatives (4, ..., n') by the parameters, as derivatives (k, ..., n') by the fields."""
         if self._positive:
-            (by_loc, by_log_scale, by_shape, by_slope) = slopes
+            by_loc, by_log_scale, by_shape, by_slope = slopes
             scale = np.exp(parameters[1])
             by_index = by_loc * parameters[0] + by_log_scale
             if self._relative:

@@ -4,10 +4,11 @@ import numpy as np
 
 from likelihood.joint.curvature import metric_at, shift_precisions
 from likelihood.joint.density import JointPosterior
-from likelihood.samplers.dynamics import Box, Metric
+from likelihood.samplers.dynamics import Bounds, Metric
 from lrsm.support.arrays import Array
 
-_MOST_ROUNDS, _STEPS_A_ROUND = 10, 12
+_MOST_ROUNDS = 10
+_STEPS_A_ROUND = 12
 # Log units. HMC's own warm-up does the rest.
 _SETTLED_GAIN = 10.0
 
@@ -19,7 +20,7 @@ def fisher_scoring(density: JointPosterior, position: Array, values: Array) -> A
         density.precisions = shift_precisions(density, position, values)
         position = density.with_log_r(position, values, log_r)
         metric = metric_at(density, position, values)
-        (log_density, gradient) = density(position, values)
+        log_density, gradient = density(position, values)
         start = log_density
         length = 1.0
         normals = density.box.normals(metric, density.size)
@@ -41,7 +42,9 @@ def fisher_scoring(density: JointPosterior, position: Array, values: Array) -> A
     return position
 
 
-def _bounded_newton_step(metric: Metric, box: Box, normals: Array, position: Array, gradient: Array) -> Array:
+def _bounded_newton_step(
+    metric: Metric, box: Bounds, normals: Array, position: Array, gradient: Array
+) -> Array:
     """Newton's step, except that no bounded coordinate goes over half-way to its bound."""
     force = metric.whiten_gradient(gradient)
     held = np.zeros(len(normals), bool)

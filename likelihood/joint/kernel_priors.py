@@ -26,7 +26,7 @@ _LOG_DISTANCES = Grid(-30.0, 5.0, 0.125)
 _RIDGE_KNOTS = np.linspace(-2.5, 7.0, 191)
 
 
-class Axis(NamedTuple):
+class PriorAxis(NamedTuple):
     """A coordinate x between `low` and `high`, with log prior density `tilt` x − (x / `sd`)² / 2."""
 
     low: float
@@ -38,10 +38,11 @@ class Axis(NamedTuple):
 class KernelPrior(ABC):
     """Points are arrays (k,) along `axes`. The last is the nugget's, if that is estimated."""
 
-    def __init__(self, axes: list[Axis], extent: float, nugget: bool) -> None:
-        self.extent, self.has_nugget = extent, nugget
+    def __init__(self, axes: list[PriorAxis], extent: float, nugget: bool) -> None:
+        self.extent = extent
+        self.has_nugget = nugget
         low, high = (math.log(end + _NUGGET_OFFSET) for end in Priors().nugget)
-        self.low, self.high, self._tilt, sd = np.array(axes + nugget * [Axis(low, high, 1.0)], float).T
+        self.low, self.high, self._tilt, sd = np.array(axes + nugget * [PriorAxis(low, high, 1.0)], float).T
         self._precision = sd**-2
         #: That of a normal law about as wide as the prior.
         self.curvature = self._precision + 12 / (self.high - self.low) ** 2
@@ -95,7 +96,9 @@ class PlainPrior(KernelPrior):
     def __init__(self, extent: float, nugget: bool, nu: float) -> None:
         self._longest = Priors().rho[1] * extent
         self._nu = Matern(rho=1.0, nu=nu).nu
-        super().__init__([Axis(math.log(1e-4 * self._longest), math.log(self._longest), 1.0)], extent, nugget)
+        super().__init__(
+            [PriorAxis(math.log(1e-4 * self._longest), math.log(self._longest), 1.0)], extent, nugget
+        )
 
     def _own_values(self, point: list[float]) -> dict[str, float]:
         return {"rho": math.exp(point[0])}
@@ -120,10 +123,12 @@ class TwoScalePrior(KernelPrior):
     """
 
     def __init__(self, extent: float, nugget: bool) -> None:
-        fine, broad = (Axis(*np.log(np.multiply(extent, ends))) for ends in ((0.004, 2.0), (0.05, 2.0)))
-        stretch = Axis(-2.5, 2.5, sd=0.6)
+        fine, broad = (PriorAxis(*np.log(np.multiply(extent, ends))) for ends in ((0.004, 2.0), (0.05, 2.0)))
+        stretch = PriorAxis(-2.5, 2.5, sd=0.6)
         super().__init__(
-            [Axis(*np.log(_SMOOTHNESS)), fine, Axis(0.0, 0.9), broad, stretch, stretch], extent, nugget
+            [PriorAxis(*np.log(_SMOOTHNESS)), fine, PriorAxis(0.0, 0.9), broad, stretch, stretch],
+            extent,
+            nugget,
         )
         #: The coordinates that trade off with the fine range.
         self.ridge_axes = [0, 2, 3, 6][: 3 + nugget]

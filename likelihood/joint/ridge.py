@@ -41,7 +41,8 @@ def slide(
         if prior.holds(offer):
             reached = log_likelihood(offer) + prior.log_prior(offer)[0]
             if height - reached - log_jacobian < threshold:
-                point, height = offer, reached
+                point = offer
+                height = reached
     return point
 
 
@@ -49,7 +50,8 @@ class Ridge:
     """`slide` for the kernel of a joint position, given all the rest of it."""
 
     def __init__(self, density: JointPosterior, prior: TwoScalePrior) -> None:
-        self._density, self._prior = density, prior
+        self._density = density
+        self._prior = prior
         self._distances = np.quantile(density.graph.nearest_distances, np.linspace(0.2, 0.9, 8))
 
     def moved(self, position: Array, values: Array, rng: np.random.Generator) -> Array:

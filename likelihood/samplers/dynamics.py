@@ -29,7 +29,7 @@ class Metric(Protocol):
         """Aᵀ gradient: from a gradient to a force."""
 
 
-class Box(NamedTuple):
+class Bounds(NamedTuple):
     """The bounds of the last `len(low)` coordinates."""
 
     low: Array
@@ -51,7 +51,7 @@ class Dynamics:
     `position` and `gradient` are typical of the target, such as their means. They set the gravity.
     """
 
-    def __init__(self, metric: Metric, box: Box, position: Array, gradient: Array) -> None:
+    def __init__(self, metric: Metric, box: Bounds, position: Array, gradient: Array) -> None:
         self._metric = metric
         self._box = box
         self._normals = box.normals(metric, len(position))

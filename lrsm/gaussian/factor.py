@@ -50,13 +50,13 @@ class Factor(NamedTuple):
         return product + np.float32(self.nugget) * vectors
 
 
-class Graph:
+class VecchiaGraph:
     """The points' max-min order and neighbours, which every kernel shares."""
 
     def __init__(self, km: Array) -> None:
         self._conditionals = Conditionals.in_maxmin_order(km, max(1, min(NEIGHBOURS, len(km) - 1)))
 
-    def moved(self, km: Array) -> "Graph":
+    def moved(self, km: Array) -> "VecchiaGraph":
         """The same order and neighbours, for points that have moved a little."""
         moved = copy.copy(self)
         moved._conditionals = self._conditionals.moved(km)

@@ -12,7 +12,8 @@ _LOG_2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 _LOG_2_LOW = 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
-_MANTISSA_BITS, _BIAS = 52, 1023
+_MANTISSA_BITS = 52
+_BIAS = 1023
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 inlined = numba.njit(inline="always", error_model="numpy")
@@ -25,7 +26,8 @@ def _reinterpreted(source: Any, target: Any) -> Any:
     return intrinsic(lambda typing, value: (target(source), build))
 
 
-_bits_of, _from_bits = _reinterpreted(numba.float64, numba.int64), _reinterpreted(numba.int64, numba.float64)
+_bits_of = _reinterpreted(numba.float64, numba.int64)
+_from_bits = _reinterpreted(numba.int64, numba.float64)
 
 
 @inlined

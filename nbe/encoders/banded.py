@@ -47,8 +47,10 @@ class BandedEncoder(KrigingEncoder):
             raise InputError("model.directed is [scale, nugget, smoothness], and model.spacings must fall")
         turned = [[*directed, direction] for direction in (0, 60, 120)]
         super().__init__(0.5, [*filters, *turned], channels, neighbors)
-        self.spacings, self._isotropic = tuple(spacings), len(filters)
-        self._read, bands = slice(len(filters)), len(spacings) + 1
+        self.spacings = tuple(spacings)
+        self._isotropic = len(filters)
+        self._read = slice(len(filters))
+        bands = len(spacings) + 1
         self.n_features += -3 * self._per_filter + bands * (len(filters) + 2)
         self.n_pooled = (bands + 1) * (len(filters) + 7)
 

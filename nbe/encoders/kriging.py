@@ -63,7 +63,9 @@ class KrigingEncoder(WithFields):
     ) -> None:
         super().__init__()
         self._read = slice(require_count("model.read_every", read_every) - 1, None, read_every)
-        self.neighbors, self.channels, self.filters_read = neighbors, channels, len(filters[self._read])
+        self.neighbors = neighbors
+        self.channels = channels
+        self.filters_read = len(filters[self._read])
         channels -= require_count("model.unread_channels", unread_channels, 0)
         if channels < 2 or neighbors < 2 or self.filters_read < 2:
             raise InputError("the kriging network needs at least two channels, neighbours and filters")
@@ -76,7 +78,8 @@ class KrigingEncoder(WithFields):
 
     def prepare(self, sites: Array) -> KrigingGraph:
         """Everything that depends on the sites alone."""
-        order, device = maxmin_order(sites), self.mixing.device
+        order = maxmin_order(sites)
+        device = self.mixing.device
         ordered = sites[order]
         neighbors = nearest_predecessors(ordered, self.neighbors)
         stencils = self.conv.stencils(ordered, neighbors)
@@ -96,7 +99,8 @@ class KrigingEncoder(WithFields):
     def standardise(self, scores: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """For scores (n, T): each replicate's count, mean and sd (T,), and the channels (n, C, T)."""
         observed = scores.isfinite().to(scores.dtype)
-        count, filled = observed.sum(dim=0), scores.nan_to_num()
+        count = observed.sum(dim=0)
+        filled = scores.nan_to_num()
         mean = filled.sum(dim=0) / count
         centred = (filled - mean) * observed
         sd = (centred.square().sum(dim=0) / count + _SD_FLOOR**2).sqrt()
@@ -104,7 +108,8 @@ class KrigingEncoder(WithFields):
 
     def expand(self, observed: Tensor, standard: Tensor) -> Tensor:
         """The channels, along a new axis 1: a constant, the standardised score, and bent powers of it."""
-        channels, bent = [observed, standard], self._bent(standard)
+        channels = [observed, standard]
+        bent = self._bent(standard)
         for _ in range(self.channels - 1):
             channels.append(channels[-1] * bent)
         return torch.stack(channels, dim=1)

@@ -36,7 +36,8 @@ class Stencils:
     def distances(self) -> Tensor:
         """(n, M, M, filters), with one filter standing for all if they share their metric."""
         metrics = self.metrics[:1] if (self.metrics == self.metrics[0]).all() else self.metrics
-        points, present = self.sites[self.members][:, None] @ metrics, self.members != self.members[:, -1:]
+        points = self.sites[self.members][:, None] @ metrics
+        present = self.members != self.members[:, -1:]
         present[:, -1] = True
         distances = torch.cdist(points, points, compute_mode="donot_use_mm_for_euclid_dist")
         distances.masked_fill_(~(present[:, :, None] & present[:, None, :])[:, None], ABSENT)
@@ -78,7 +79,8 @@ class KrigingConv(nn.Module):
         if not all(2 <= len(row) <= 4 and row[0] > 0 and 0 <= row[1] < 1 for row in filters):
             raise InputError("each filter is [scale, nugget], with scale > 0 and 0 <= nugget < 1")
         scales, nuggets = torch.tensor([row[:2] for row in filters], dtype=torch.float64).T
-        self.smoothness, self.jitter = [row[2] if len(row) > 2 else nu for row in filters], jitter
+        self.smoothness = [row[2] if len(row) > 2 else nu for row in filters]
+        self.jitter = jitter
         # No metric lengthens a distance, so one table of distances serves them all.
         metrics = [stretching(2, row[3]) / np.sqrt(2) if len(row) > 3 else np.eye(2) for row in filters]
         self.register_buffer("metrics", torch.from_numpy(np.stack(metrics)), persistent=False)
@@ -97,7 +99,8 @@ class KrigingConv(nn.Module):
         device = self.log_scales.device
         own = torch.arange(len(sites), device=device)[:, None]
         listed = torch.cat([torch.as_tensor(neighbors, device=device), own], dim=1)
-        members, points = torch.where(listed >= 0, listed, own), torch.as_tensor(sites, device=device)
+        members = torch.where(listed >= 0, listed, own)
+        points = torch.as_tensor(sites, device=device)
         nuggets = self.nugget_logits.double().sigmoid() + self.jitter
         return Stencils(
             points, members, self.log_scales.double().exp(), nuggets, self.smoothness, self.metrics.double()
@@ -133,7 +136,8 @@ class KrigingConv(nn.Module):
         """
         if x.is_cpu and not torch.is_grad_enabled():
             return stencils.compiled.gram(x, bands)
-        grams, log_sds = [], []
+        grams = []
+        log_sds = []
         for part in x.split(max(1, _CELLS_PER_PASS // len(x)), dim=2):
             residuals, log_sd = self(part, stencils)
             products = [torch.einsum("nfat,nfbt->tfab", residuals[band], residuals[band]) for band in bands]

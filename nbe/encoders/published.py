@@ -30,17 +30,20 @@ class SpatialConv(MessagePassing):
     def __init__(self, inputs: int, width: int, radius: float) -> None:
         super().__init__(aggr="sum", node_dim=0)
         bins = width // 2
-        self.radius, self.spread = radius, radius / bins / 4
+        self.radius = radius
+        self.spread = radius / bins / 4
         self.register_buffer("centres", (torch.arange(bins) + 0.5) * radius / bins)
         self.learned = nn.Sequential(
             nn.Linear(1, 128), nn.ReLU(), nn.Linear(128, width - bins), nn.Softplus()
         )
         self.balance_logit = nn.Parameter(torch.zeros(1))
         self.log_power = nn.Parameter(torch.tensor([2.0]).log())
-        self.own, self.received = nn.Linear(inputs, width), nn.Linear(width, width, bias=False)
+        self.own = nn.Linear(inputs, width)
+        self.received = nn.Linear(width, width, bias=False)
 
     def edge_weights(self, graph: RadiusGraph, n: int) -> Tensor:
-        lengths, targets = graph.lengths[:, None], graph.edges[1]
+        lengths = graph.lengths[:, None]
+        targets = graph.edges[1]
         binned = torch.exp(-(((lengths - self.centres) / self.spread).square() / 2).clamp(max=30))
         weights = torch.cat([binned, self.learned(lengths / self.radius)], dim=1)
         return weights / (scatter(weights, targets, dim_size=n) + 1e-6)[targets]
@@ -59,18 +62,22 @@ class SpatialEncoder(nn.Module):
 
     def __init__(self, width: int, layers: int, neighbors: int, radius: float) -> None:
         super().__init__()
-        self.neighbors, self.radius, self.n_features = neighbors, radius, width
+        self.neighbors = neighbors
+        self.radius = radius
+        self.n_features = width
         self.convs = nn.ModuleList(
             SpatialConv(width if layer else 1, width, radius) for layer in range(layers)
         )
 
     def prepare(self, sites: Array) -> RadiusGraph:
         # Choosing in max-min order, from a fixed seed, makes an estimate repeatable however sites are listed.
-        order, rng = maxmin_order(sites), np.random.default_rng(0)
+        order = maxmin_order(sites)
+        rng = np.random.default_rng(0)
         pairs = KDTree(sites[order]).query_pairs(self.radius, output_type="ndarray")
         source, target = np.vstack([pairs, pairs[:, ::-1]]).T
         shuffled = np.argsort(target + rng.random(len(target)))
-        source, target = source[shuffled], target[shuffled]
+        source = source[shuffled]
+        target = target[shuffled]
         kept = np.arange(len(target)) - np.searchsorted(target, target) < self.neighbors
         edges = order[np.stack([source[kept], target[kept]])]
         lengths = np.linalg.norm(sites[edges[0]] - sites[edges[1]], axis=1)
@@ -81,12 +88,14 @@ class SpatialEncoder(nn.Module):
 
     def forward(self, graph: RadiusGraph, scores: Tensor) -> Tensor:
         """Scores (T, n) to features (T, width). Edges to or from a gap carry nothing."""
-        n, features = scores.shape[1], []
+        n = scores.shape[1]
+        features = []
         convs = [conv for conv in self.convs if isinstance(conv, SpatialConv)]
         weights = [conv.edge_weights(graph, n)[:, None] for conv in convs]
         step = max(1, _EDGE_VALUES_PER_PASS // (self.n_features * max(len(graph.lengths), 1)))
         for part in scores.float().split(step):
-            observed, x = part.T.isfinite()[..., None], part.T.nan_to_num()[..., None]
+            observed = part.T.isfinite()[..., None]
+            x = part.T.nan_to_num()[..., None]
             for conv, weight in zip(convs, weights, strict=True):
                 if not observed.all():
                     weight = weight * observed[graph.edges[0]]

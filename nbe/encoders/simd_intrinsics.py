@@ -111,7 +111,8 @@ _define(operator.truediv, "fdiv")
 @compiled()
 def _use_every_operation(rows: Any) -> None:
     held = scratch((0, 0), (0,))
-    held[0], held[1] = load(rows, (0,)), load(rows, (1,))
+    held[0] = load(rows, (0,))
+    held[1] = load(rows, (1,))
     store(rows, (2,), (held[0] + held[1]) * held[0] / repeat(2.0) - held[1])
 
 

@@ -92,7 +92,8 @@ class DataCheck(Check):
         """Quantile regression, by its dual linear program, so that false alarms are as rare in any design."""
         if len(surprise) >= _FEWEST_FOR_SLOPES and surprise.isfinite().all():
             centred = nn.functional.pad(design - design.mean(dim=0), (1, 0), value=1.0)
-            columns, response = centred.T.cpu().double().numpy(), surprise.log().cpu().numpy()
+            columns = centred.T.cpu().double().numpy()
+            response = surprise.log().cpu().numpy()
             totals = _FALSE_ALARM_RATE * columns.sum(axis=1)
             solved = linprog(-response, A_eq=columns, b_eq=totals, bounds=(0, 1))
             varied = columns[1:].std(axis=1) > 1e-4
@@ -122,7 +123,8 @@ class DataCheck(Check):
             statistics, applies, given = self.inputs(batch, centre)
         both = (torch.cat([statistics, given], dim=1) - self.location) / self.spread
         statistics, given = both.split(self.sizes, dim=1)
-        size, hidden = self.sizes[0], self.body(given)
+        size = self.sizes[0]
+        hidden = self.body(given)
         mean, log_sd = self.marginal(hidden).chunk(2, dim=1)
         log_sd = log_sd.clamp(-7, 5) * applies
         deviations = (statistics - mean) * applies

@@ -94,7 +94,8 @@ def run_checks(
 
     Each check reports the statistic that comes nearest to its limit, and all of its statistics as lists.
     """
-    centre, spread = means.mean(axis=0), np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0))
+    centre = means.mean(axis=0)
+    spread = np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0))
     results: dict[str, dict[str, Any]] = {}
     warnings: list[str] = []
     for name, check in _CHECKS.items():

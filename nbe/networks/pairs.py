@@ -23,7 +23,8 @@ STATISTICS = {
     "trend": slice(N_BINS + 4, N_BINS + 5),
 }
 N_STATISTICS = N_BINS + 5
-_MOST_SITES, _PAIRS_PER_BIN = 360, 500
+_MOST_SITES = 360
+_PAIRS_PER_BIN = 500
 _FEWEST_PAIRS = 10
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -52,11 +53,13 @@ class Pairs:
         kept = np.concatenate([listed[_evenly(len(listed), _PAIRS_PER_BIN)] for listed in members])
         starts = np.arange(len(chosen), 0, -1).cumsum() - np.arange(1, len(chosen) + 1)
         first = np.searchsorted(starts, kept, side="right")
-        self._first, self._second = chosen[first], chosen[len(chosen) - (starts[first] - kept)]
+        self._first = chosen[first]
+        self._second = chosen[len(chosen) - (starts[first] - kept)]
         self._bins = np.asarray(bins)[kept]
         # Large matrix products are avoided here: NumPy's threads would spin on, and starve torch's.
         offsets = (sites[self._first] - sites[self._second]).view(complex)[:, 0]
-        log_distance, bearing = np.log(np.abs(offsets) + 1e-4), np.exp(2j * np.angle(offsets))
+        log_distance = np.log(np.abs(offsets) + 1e-4)
+        bearing = np.exp(2j * np.angle(offsets))
         count = np.bincount(self._bins, minlength=N_BINS)
         relative = log_distance - np.log([*CUTS, 0.8])[self._bins]
         means = [self._by_bin(x) / np.maximum(count, 1) for x in (relative, bearing.real, bearing.imag)]
@@ -65,7 +68,8 @@ class Pairs:
         self.typical_distances = np.exp(means[0]) * [*CUTS, 0.8]
         self._near = np.flatnonzero(log_distance <= np.median(log_distance) + 1e-7)
         middles = (sites[self._first[self._near]] + sites[self._second[self._near]]) / 2
-        reach, turn = log_distance[self._near] - log_distance[self._near].mean(), bearing[self._near]
+        reach = log_distance[self._near] - log_distance[self._near].mean()
+        turn = bearing[self._near]
         self._regressors = np.column_stack([_quarters(middles), reach, reach**2, turn.real, turn.imag])
 
     def _by_bin(self, values: Array) -> Array:
@@ -105,7 +109,8 @@ class Pairs:
             weighted @ self._regressors + np.eye(len(weighted)), (weighted * near).sum(axis=1)
         )
 
-        squares, follows = np.einsum("st,st->t", filled, filled), np.diff(years) == 1
+        squares = np.einsum("st,st->t", filled, filled)
+        follows = np.diff(years) == 1
         lagged = np.einsum("st,st->t", filled[:, 1:], filled[:, :-1]) @ follows
         lagged /= (squares[1:] + squares[:-1]) @ follows / 2 + 1e-9
         time = (years - years.mean()) / (years.std() or 1.0)
@@ -134,9 +139,16 @@ def _pair_sums(scores: Array, observed: Array, first: Indices, second: Indices, 
         for t in range(scores.shape[1]):
             seen = observed[i, t] * observed[j, t]
             x, y = scores[i, t] * seen, scores[j, t] * seen
-            product, left, right, count = product + x * y, left + x * x, right + y * y, count + seen
-            high, other = 1.0 if x > threshold else 0.0, 1.0 if y > threshold else 0.0
-            both, either = both + high * other, either + high + other
-        sums[0, pair], sums[1, pair] = product / (np.sqrt(left * right) + 1e-12), count
-        sums[2, pair], sums[3, pair] = both, either
+            product = product + x * y
+            left = left + x * x
+            right = right + y * y
+            count = count + seen
+            high = 1.0 if x > threshold else 0.0
+            other = 1.0 if y > threshold else 0.0
+            both = both + high * other
+            either = either + high + other
+        sums[0, pair] = product / (np.sqrt(left * right) + 1e-12)
+        sums[1, pair] = count
+        sums[2, pair] = both
+        sums[3, pair] = either
     return sums

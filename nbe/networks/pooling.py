@@ -36,7 +36,8 @@ class Whitening(nn.Module):
 
     def fit(self, features: Tensor) -> None:
         features = features.detach().cpu().double()
-        mean, sd = features.mean(dim=0), features.std(dim=0) + 1e-6
+        mean = features.mean(dim=0)
+        sd = features.std(dim=0) + 1e-6
         variances, axes = torch.linalg.eigh(torch.cov(((features - mean) / sd).T))
         self.mean.copy_(mean)
         self.matrix.copy_(axes * (variances.clamp(min=0) + self.floor).rsqrt() @ axes.T / sd[:, None])
@@ -51,7 +52,8 @@ class WeightedMean(nn.Module):
 
     def __init__(self, width: int, heads: int = 4, values: int = 12) -> None:
         super().__init__()
-        self.heads, self.size = heads, heads * (values + 1)
+        self.heads = heads
+        self.size = heads * (values + 1)
         self.project = nn.Linear(width, self.size)
 
     def forward(self, hidden: Tensor, owners: Tensor, counts: Tensor) -> Tensor:

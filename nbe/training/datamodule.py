@@ -90,11 +90,13 @@ class SimulatedData(lightning.LightningDataModule):
     def train_dataloader(self) -> Replay | DataLoader:
         if not self.module.end_to_end:
             return self._replayed_summaries()
-        self._pool, self._blocks = None, 0
+        self._pool = None
+        self._blocks = 0
         return self._replayed_fields() if self.sizes.is_limited else self._fresh_fields()
 
     def _replayed_summaries(self) -> Replay:
-        sizes, epoch = self.sizes, self.module.current_epoch
+        sizes = self.sizes
+        epoch = self.module.current_epoch
         wanted = min(sizes.pool_size, (epoch + 1) * sizes.fresh_per_epoch) // sizes.block
         if wanted > self._blocks:
             missing = tqdm(

@@ -19,7 +19,8 @@ def hydra_entry(config_name: str, run: Callable[[dict[str, Any]], str]) -> Calla
 
     def task(config: DictConfig) -> None:
         settings: Any = OmegaConf.to_container(config, resolve=True)
-        settings["out"], state = str(settings["out"]), HydraConfig.get()
+        settings["out"] = str(settings["out"])
+        state = HydraConfig.get()
         if state.mode == RunMode.MULTIRUN:
             settings["out_of_job"] = state.runtime.output_dir
         try:

@@ -20,7 +20,8 @@ class ReplicateLoss(nn.Module):
 
     def forward(self, hidden: Tensor, truth: Tensor) -> Tensor:
         raw = self.linear(hidden).unflatten(1, (truth.shape[1], -1))
-        error, factor = truth - raw[..., 0], raw[..., 1:]
+        error = truth - raw[..., 0]
+        factor = raw[..., 1:]
         log_precision = factor.diagonal(dim1=1, dim2=2).clamp(-3, 6)
         # Each error is regressed on the earlier ones, which is a Cholesky factor of the precision.
         innovation = (error + (factor.tril(-1) * error[:, None]).sum(dim=2)) * log_precision.exp()

@@ -173,7 +173,8 @@ class ChoiceObjective(Objective):
 
 def objective_for(problem: Problem, config: dict[str, Any], models: Sequence[Model] = ()) -> Objective:
     """`models` are those that the config's `process` describes, with their simulators."""
-    data, model = config["data"], config["model"]
+    data = config["data"]
+    model = config["model"]
     if isinstance(problem, PlainProblem):
         return PlainObjective(PlainSimulator.from_config(problem, data), model)
     if isinstance(problem, GeneralProblem):

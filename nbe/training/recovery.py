@@ -50,7 +50,8 @@ class Recovery:
 
     def intervals(self) -> dict[str, tuple[Array, Array, Array, Array]]:
         """(lower, median, upper, truth) of each parameter."""
-        (low, high), middle = self._ends, int(np.abs(self.levels - 0.5).argmin())
+        low, high = self._ends
+        middle = int(np.abs(self.levels - 0.5).argmin())
         return {
             name: (quantiles[:, low], quantiles[:, middle], quantiles[:, high], truth)
             for name, quantiles, truth in zip(

@@ -32,7 +32,8 @@ from tailfield.report.figure_files import FigureFiles
 from tailfield.report.overview import Origin, analysis_page
 from tailfield.report.season_result import SeasonResult
 
-REPORT, DATASET = "report.html", "results.nc"
+REPORT = "report.html"
+DATASET = "results.nc"
 
 
 @one_blas_thread()
@@ -206,7 +207,8 @@ def _analyze_seasons(
     seasons: list[Maxima], held: set[str], settings: Settings, progress: bool, days: DailyRequest | None
 ) -> tuple[list[SeasonResult], list[str]]:
     """The seasons that could be analysed, and the warnings of all."""
-    results, failures = [], []
+    results = []
+    failures = []
     warnings: dict[str | None, list[str]] = {}
     for maxima in seasons:
         try:

@@ -19,7 +19,8 @@ from tailfield.io.tables.tidying import axes_of, places
 
 Holdout: TypeAlias = float | Source | Iterable[str] | None
 
-_USUAL_SHARE, _USUAL_MOST = 0.1, 200
+_USUAL_SHARE = 0.1
+_USUAL_MOST = 200
 _YES, _NO = ("yes", "y", "true", "t", "1", "1.0"), ("no", "n", "false", "f", "0", "0.0", "")
 
 

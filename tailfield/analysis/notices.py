@@ -17,7 +17,9 @@ from tailfield.report.season_result import SeasonResult
 # Said in other words here, or beside the table of methods.
 _RESTATED = ("gev_faults", "gev_empty_sites", "estimated_margins")
 _NOTES = ("ties_broken",)
-_TREND_LEVEL, _MOST_REJECTED, _LEAST_COVERAGE = 0.01, 0.15, 0.8
+_TREND_LEVEL = 0.01
+_MOST_REJECTED = 0.15
+_LEAST_COVERAGE = 0.8
 
 
 def warnings_of(result: SeasonResult) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from likelihood.gev.records import Records
+from likelihood.gev.records import BootstrapRecords
 from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice
 from tailfield.analysis.days import DailyRequest, add_days
@@ -62,7 +62,7 @@ def analyze_season(
 
 def _fits(
     maxima: Maxima, held: NDArray[np.bool_], settings: Settings, stages: Stages
-) -> tuple[SeasonFit, Records | None, SeasonFit | None]:
+) -> tuple[SeasonFit, BootstrapRecords | None, SeasonFit | None]:
     """The fit to all the sites and, at the same time, the one without those that are held out."""
 
     def held_out_fit(own: Stages) -> SeasonFit | None:
@@ -96,7 +96,11 @@ def _add_risk(result: SeasonResult, model: SeasonFit, settings: Settings, stages
 
 
 def _add_stationary(
-    result: SeasonResult, model: SeasonFit, settings: Settings, stages: Stages, records: Records | None
+    result: SeasonResult,
+    model: SeasonFit,
+    settings: Settings,
+    stages: Stages,
+    records: BootstrapRecords | None,
 ) -> None:
     if model.trend is not None:
         with stages.optional("stationary GEV margins"):

@@ -9,7 +9,8 @@ from lrsm.support.notices import Notice
 from tailfield.data.units import METRES_PER, split_unit, words_of
 
 #: The column in which a table says that it holds minima, and the word with which it does.
-EXTREME, MINIMUM = "extreme", "minimum"
+EXTREME = "extreme"
+MINIMUM = "minimum"
 
 _LOW = re.compile(
     r"(t|tas|temp|q|ann|annual)?min(ima|imum|temp|t|flow)?|low(est|flow)?|tn[nk]?|tmmn|mn2t|\d+q\d*"

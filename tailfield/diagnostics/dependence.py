@@ -183,7 +183,8 @@ def _exceedances(u: Array, order: Indices, copies: Array, tails: Array) -> Array
     """
     exceedances = np.zeros((*u.shape, len(tails)))
     for site in range(len(u)):
-        total, above = 0.0, 0.0
+        total = 0.0
+        above = 0.0
         for t in range(len(copies)):
             total += 0.0 if np.isnan(u[site, t]) else copies[t]
         for t in order[site]:

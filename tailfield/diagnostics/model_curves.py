@@ -15,7 +15,7 @@ _KNOTS = 25
 def pair_correlations(fit: lrsm.Fit, sites: Array, pairs: Indices, fitted_to: Array) -> Array:
     """The correlation of the fit's own Gaussian field at each of the (pairs, 2) site numbers."""
     kernel = fit.kernel()
-    (first, second) = pairs.T
+    first, second = pairs.T
     if "rank" in fit.settings:
         rows = _basis_rows(fit, sites, fitted_to)
         return (1 - kernel.nugget) * (rows[first] * rows[second]).sum(axis=1)

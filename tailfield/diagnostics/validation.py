@@ -15,7 +15,7 @@ from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings
 from tailfield.model.stages import Stages
 from tailfield.prediction.drawing import draw_pieces, margin_draws, median_and_interval
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 #: The yardstick: it knows each place's climate, but nothing of the year.
 BASELINE = "margins only"
@@ -59,14 +59,15 @@ def validate(
     if np.isnan(truth).all():
         raise InputError(_ONE_SIDED)
     targets = only_sites(maxima, held)
-    points = Points(targets.coordinates, targets.elevation, targets.sites, covariates=targets.covariates)
+    points = NewPoints(targets.coordinates, targets.elevation, targets.sites, covariates=targets.covariates)
 
     seen = ~np.isnan(truth)
     times, sites = seen.nonzero()
     cells = {"site": np.array(targets.sites)[sites], "year": maxima.years[times], "observed": truth[seen]}
     if maxima.members:
         cells["member"] = np.array(maxima.members)[times]
-    scores, predictions = [], []
+    scores = []
+    predictions = []
     for method in [*trained.fits, BASELINE]:
         with stages.optional(f"{HELD_OUT}{method} prediction"):
             values, uniform = _draws(trained, points, method, seed)
@@ -84,7 +85,7 @@ def validate(
     return Validation(pd.DataFrame(scores), pd.concat(predictions, ignore_index=True))
 
 
-def _draws(trained: SeasonFit, points: Points, method: str, seed: int) -> tuple[Array, Array]:
+def _draws(trained: SeasonFit, points: NewPoints, method: str, seed: int) -> tuple[Array, Array]:
     """(draws, T, points) in the data's units, and on the uniform scale."""
     if method == BASELINE:
         return margin_draws(trained, points, _DRAWS, seed)

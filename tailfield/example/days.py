@@ -6,11 +6,13 @@ from scipy.special import ndtri
 
 from likelihood.daily.margin import DayMargin
 from likelihood.daily.process import Process
-from likelihood.daily.simulation import Simulator
+from likelihood.daily.simulation import SeasonSimulator
 from lrsm.support.arrays import Array
 
 SUMMER_DAYS = 92
-_MEAN, _SD = 25.0, 3.5  # Of a day's highest temperature, in °C.
+# Of a day's highest temperature, in °C.
+_MEAN = 25.0
+_SD = 3.5
 
 
 def heat_process(km: Array, alpha: float = 0.3) -> Process:
@@ -34,6 +36,6 @@ def heat_process(km: Array, alpha: float = 0.3) -> Process:
 
 def simulated_temperatures(km: Array, years: int, seed: int, alpha: float = 0.3) -> Array:
     """(years, days, n) from `heat_process`, with normal margins and no trend."""
-    simulator = Simulator(heat_process(km, alpha), SUMMER_DAYS, seed)
+    simulator = SeasonSimulator(heat_process(km, alpha), SUMMER_DAYS, seed)
     log_x = simulator.seasons(years, np.random.default_rng(seed)).transpose(1, 2, 0)
     return _MEAN - _SD * ndtri(DayMargin(alpha).chance(log_x.astype(float)))

@@ -25,7 +25,7 @@ _REFERENCE_ELEVATION_M = 2000
 _NORTHWARD_COOLING_C_PER_KM = 0.007
 
 
-class Climate(NamedTuple):
+class TrueSeason(NamedTuple):
     """A season's dependence (ρ in km), and its typical GEV location and scale in °C."""
 
     alpha: float
@@ -36,10 +36,10 @@ class Climate(NamedTuple):
 
 
 CLIMATES = {
-    "DJF": Climate(0.8, 110.0, 0.03, 17.0, 2.2),
-    "MAM": Climate(0.65, 90.0, 0.03, 37.0, 2.0),
-    "JJA": Climate(0.25, 70.0, 0.03, 46.0, 1.5),
-    "SON": Climate(0.45, 80.0, 0.03, 39.0, 1.8),
+    "DJF": TrueSeason(0.8, 110.0, 0.03, 17.0, 2.2),
+    "MAM": TrueSeason(0.65, 90.0, 0.03, 37.0, 2.0),
+    "JJA": TrueSeason(0.25, 70.0, 0.03, 46.0, 1.5),
+    "SON": TrueSeason(0.45, 80.0, 0.03, 39.0, 1.8),
 }
 
 

@@ -9,10 +9,10 @@ from tailfield.data.projection import Projection, wrap_longitude
 from tailfield.data.sites import position_name
 from tailfield.heat.observations import Variables
 from tailfield.heat.regression import DATE_BORROWED
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 
-def rows_at(points: Points, own: pd.DataFrame | None, year: int) -> pd.DataFrame:
+def rows_at(points: NewPoints, own: pd.DataFrame | None, year: int) -> pd.DataFrame:
     """A row for each point in `year`, with whatever `own`, the points' table, says of it."""
     names = points.names or [position_name(*point) for point in points.coordinates.tolist()]
     lon, lat = points.coordinates.T

@@ -17,7 +17,7 @@ from tailfield.heat.skin import SkinModel
 from tailfield.io import TableOptions
 from tailfield.io.roles import matching
 from tailfield.io.tables.table import Source
-from tailfield.prediction.points import Points, grid_points, listed_points
+from tailfield.prediction.points import NewPoints, grid_points, listed_points
 
 
 @dataclass(eq=False)
@@ -38,7 +38,7 @@ class Places:
         grid: float | None,
         box: Sequence[float] | None,
         elevation: str | os.PathLike[str] | None,
-    ) -> tuple[Points, pd.DataFrame, Analogues | None]:
+    ) -> tuple[NewPoints, pd.DataFrame, Analogues | None]:
         """Those of a table, a grid or else the records; a row for each; and a coming year's analogues."""
         fitted = self.model.fitted
         variables = self.records.variables

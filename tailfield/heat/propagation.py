@@ -12,7 +12,7 @@ from tailfield.heat.regression import AirRegression
 from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.skin import SkinModel
 from tailfield.prediction.drawing import median_and_interval
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 LEVEL = 0.95
 
@@ -20,7 +20,7 @@ LEVEL = 0.95
 def risk_table(
     model: SkinModel,
     regression: AirRegression,
-    points: Points,
+    points: NewPoints,
     rows: pd.DataFrame,
     analogues: Analogues | None,
     simulation: SimulationSettings,
@@ -70,7 +70,7 @@ def summarised(
     return columns | ({"share_below_dew_point": (air < moisture).mean(axis=0)} if is_dew_point else {})
 
 
-def risk_warnings(risk: pd.DataFrame, points: Points, regression: AirRegression) -> list[str]:
+def risk_warnings(risk: pd.DataFrame, points: NewPoints, regression: AirRegression) -> list[str]:
     """Warnings about the points whose results mean less than they seem to."""
     findings = [("no_humidity", "No humidity, and so no heat index, at {}.", risk["probability"].isna())]
     if "share_below_dew_point" in risk:

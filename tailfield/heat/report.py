@@ -19,7 +19,7 @@ from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.validation import CHAINS, KRIGING, MEASURED, UNDATED, Chain
 from tailfield.heat.vulnerability import CLEAR, FLAGGED, Limits
 from tailfield.plots.maps import Basemap
-from tailfield.report.blocks import Answers, Block, Bullets, Panels, Section, Table
+from tailfield.report.blocks import Answers, Block, Bullets, Panels, Section, TableBlock
 from tailfield.report.page import Page
 
 _QUANTITIES = {"skin": "Skin temperature", "air": "Air temperature", "heat_index": "Heat index"}
@@ -142,12 +142,14 @@ def _heat_section(risk: pd.DataFrame, basemap: Basemap) -> Section:
             "On the day of each point's highest skin temperature.",
         ),
         Panels.of_maps("heat-spread", basemap, spreads, "Predictive standard deviations."),
-        Table(
+        TableBlock(
             ["Point", *_QUANTITIES.values(), chance, "Category"],
             hottest,
             "The hottest points: medians and 95% intervals in °C.",
         ),
-        Table(["National Weather Service category", "From", "Points"], counts, "By the median heat index."),
+        TableBlock(
+            ["National Weather Service category", "From", "Points"], counts, "By the median heat index."
+        ),
     ]
     return Section("Heat", blocks)
 
@@ -178,7 +180,9 @@ def _vulnerability_section(table: pd.DataFrame, basemap: Basemap, polygons: Any,
         caption = (
             f"{len(rows)} of {counted(len(flagged), 'flagged point')}; vulnerability.csv has every point."
         )
-        blocks.append(Table(["Point", "Polygon", "Income", "Probability", "Heat index (°C)"], rows, caption))
+        blocks.append(
+            TableBlock(["Point", "Polygon", "Income", "Probability", "Heat index (°C)"], rows, caption)
+        )
     return Section("Vulnerability", blocks)
 
 
@@ -234,7 +238,7 @@ def _validation_section(
         Panels("stations", series, below, 4),
         Panels("station-errors", errors, "Predicted less observed. Circles mark the extreme years.", 4),
     ]
-    return Section("Validation", [opening, Table(columns, rows, caption), *figures])
+    return Section("Validation", [opening, TableBlock(columns, rows, caption), *figures])
 
 
 def _regression_section(regression: AirRegression) -> Section:
@@ -266,4 +270,4 @@ def _regression_section(regression: AirRegression) -> Section:
         text += " Air temperature was constrained not to fall as skin temperature rises."
     rows = [[str(name), f"{share:.1%}"] for name, share in regression.importance.items() if share]
     caption = "Each feature's share of the trees' fall in squared error. Related features share the credit."
-    return Section("Regression", [text, Table(["Feature", "Importance"], rows, caption)])
+    return Section("Regression", [text, TableBlock(["Feature", "Importance"], rows, caption)])

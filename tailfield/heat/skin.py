@@ -20,7 +20,7 @@ from tailfield.model.settings import Settings
 from tailfield.model.stages import Stages
 from tailfield.prediction.drawing import draw_pieces
 from tailfield.prediction.margins import MarginFields
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 _VALUES_AT_ONCE = 2**20
 
@@ -89,7 +89,7 @@ class SkinModel:
         return int((values - values.mean()).mean(axis=1).idxmax())
 
     def draws(
-        self, points: Points, years: Array, count: int, seed: int
+        self, points: NewPoints, years: Array, count: int, seed: int
     ) -> Iterator[tuple[np.ndarray, Array]]:
         """Bounded batches of cells, numbered year by year and then point by point, with draws in °C.
 

@@ -20,7 +20,7 @@ from tailfield.heat.simulation_settings import SimulationSettings
 from tailfield.heat.skin import SkinModel
 from tailfield.heat.training import FEWEST_SITES, rms, train
 from tailfield.prediction.drawing import median_and_interval
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 #: The rows of the chain with each air model.
 CHAINS = {"kriged": "kriged regression", "xgboost": "XGBoost"}
@@ -130,7 +130,8 @@ def scores_of(predictions: pd.DataFrame) -> pd.DataFrame:
 
 def straight_line(peaks: pd.DataFrame) -> tuple[np.poly1d, float]:
     """Air on skin temperature at the maxima, and its error at sites left out of the fit."""
-    skin, air = peaks["skin"].to_numpy(), peaks["air"].to_numpy()
+    skin = peaks["skin"].to_numpy()
+    air = peaks["air"].to_numpy()
     errors = np.empty(len(peaks))
     fold = pd.factorize(peaks["site"])[0] % MOST_FOLDS
     for own in fold == np.unique(fold)[:, None]:
@@ -169,7 +170,7 @@ def _regression_predictions(
     sites, years, year, site = _layout(stations)
     row_of = np.full(len(years) * len(sites), -1)
     row_of[year * len(sites) + site] = np.arange(len(stations))
-    points = Points(sites[["lon", "lat"]].to_numpy(), sites["elev_m"].to_numpy())
+    points = NewPoints(sites[["lon", "lat"]].to_numpy(), sites["elev_m"].to_numpy())
     for cells, skin in chain.model.draws(points, years, draws, seed):
         at = row_of[cells]
         if (wanted := at >= 0).any():

@@ -22,7 +22,7 @@ _BOUNDED = Notice(
 )
 
 
-class Origin(NamedTuple):
+class Provenance(NamedTuple):
     """What the source says of its values, and what was found while reading it."""
 
     name: str
@@ -34,7 +34,7 @@ class Origin(NamedTuple):
     warnings: Sequence[str]
 
 
-def labelled(found: SeasonValues, all_sites: Sites, scaling: Projection | None, origin: Origin) -> Maxima:
+def labelled(found: SeasonValues, all_sites: Sites, scaling: Projection | None, origin: Provenance) -> Maxima:
     """`scaling` turns planar coordinates into km. Degrees are projected about their centre."""
     found, warnings = _informative(found, all_sites)
     if not found.values.size:

@@ -20,7 +20,7 @@ from tailfield.io.roles import matching
 from tailfield.io.tables.flags import notes_and_warnings
 from tailfield.io.tables.site_lists import listed_ids, placed_sites
 from tailfield.io.tables.table import Source, Table, check_options, read_side_table
-from tailfield.maxima.labelling import Origin, labelled
+from tailfield.maxima.labelling import Provenance, labelled
 from tailfield.maxima.qualified import with_qualifiers
 from tailfield.maxima.stored import StoredMaxima, combined
 from tailfield.maxima.stored_tables import several_dates, table_maxima
@@ -278,7 +278,7 @@ class Reading:
         return list(found)
 
     def maxima(self, season: str | None) -> Maxima:
-        described = Origin(
+        described = Provenance(
             self.name, season, self._variable, self._units, self._minima, self._notes, self._warnings
         )
         maxima = labelled(self._by_season[season], self._sites, self._scaling, described)

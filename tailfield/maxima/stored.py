@@ -104,7 +104,8 @@ def _season_values(blocks: list[tuple[str, Block]]) -> SeasonValues:
     for (name, block), own in zip(blocks, keys, strict=True):
         for turn in distinct_rounds(block.columns):
             cells = np.ix_(np.searchsorted(rows, own), np.searchsorted(columns, block.columns[turn]))
-            earlier, new = values[cells], block.values[:, turn]
+            earlier = values[cells]
+            new = block.values[:, turn]
             if len(differing := np.argwhere(np.abs(earlier - new) > 0)):
                 row, column = differing[0]
                 advice = ", or pass `member_files=True` if each file is a member of an ensemble" * (

@@ -58,7 +58,8 @@ def several_dates(table: Table, season: str | None) -> str | None:
     rows = rows.drop_duplicates()
     if not len(again := rows[rows.duplicated(list(keys), keep=False)]):
         return None
-    site, year = again["site"].iloc[0], again["year"].iloc[0]
+    site = again["site"].iloc[0]
+    year = again["year"].iloc[0]
     found = again.index[(again["site"] == site) & (again["year"] == year)]
     return (
         f"{table.name}: {f'site {site}' if site else 'it'} has values on several dates in {year} (rows "
@@ -271,7 +272,8 @@ def _says_minima(table: Table) -> bool:
 
 
 def _clash(table: Table, keys: pd.DataFrame, column: str | None, clash: pd.DataFrame) -> InputError:
-    site, year = clash["site"].iloc[0], clash["year"].iloc[0]
+    site = clash["site"].iloc[0]
+    year = clash["year"].iloc[0]
     first, second = ("a gap" if pd.isna(number) else f"{number:.10g}" for number in clash["value"].iloc[:2])
     advice = separating_advice(table, keys, column) or "keep one of them"
     return table.error(

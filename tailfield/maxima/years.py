@@ -11,7 +11,8 @@ from tailfield.data.seasons import Months, months_of
 
 _MOST_YEARS = 100_000
 # A record may have floods from centuries ago, but nothing from long after its other years.
-_FAR_BEFORE, _FAR_AFTER = 500, 50
+_FAR_BEFORE = 500
+_FAR_AFTER = 50
 _MOST_STRAY_YEARS = 2
 _WINTER = Months.starting(11, 3)
 

@@ -74,6 +74,7 @@ class DailySeason:
         require_readable_version(
             "this analysis's daily part", "daily fit", stored["format_version"], FORMAT_VERSION
         )
-        record, fit = DailyRecord(**stored["record"]), DailyFit.restored(stored["fit"])
+        record = DailyRecord(**stored["record"])
+        fit = DailyFit.restored(stored["fit"])
         headline = stored["headline"] and Headline(*stored["headline"])
         return cls(record, fit, tuple(stored["notes"]), tuple(stored["warnings"]), headline)

@@ -213,7 +213,8 @@ def choose_methods(
     if "joint" in names and margins == "known":
         raise InputError("the joint fit estimates the margins; for `margins='known'` use `method='vecchia'`")
 
-    methods, joint_nu = {}, "general" if nu is None else nu
+    methods = {}
+    joint_nu = "general" if nu is None else nu
     if "neural" in names:
         checkpoint = given.get("checkpoint")
         neural = Method.neural(_chosen_estimator(checkpoint, nu, margins, nugget))

@@ -33,7 +33,8 @@ _OF_THE_WHOLE_FIT = ("gev_not_converged", "gev_covariances_not_converged")
 
 def doubted_sites(model: SeasonFit) -> dict[str, NDArray[np.bool_]]:
     """By the code of each doubt that some site has, a mask (n,) of those sites."""
-    maxima, gev = model.maxima, model.gev
+    maxima = model.maxima
+    gev = model.gev
     found = {code: np.zeros(len(maxima.sites), bool) for code in _LABELS}
     columns = {site: column for column, site in enumerate(maxima.sites)}
     for notice in map(Notice.of, (*maxima.warnings, *gev.warnings, *gev.notes, *shape_notices(gev.shape))):

@@ -67,7 +67,8 @@ def record_of(model: SeasonFit, days: Days) -> DailyRecord:
 
 def _follow_offsets(model: SeasonFit, values: NDArray[np.float32]) -> None:
     """Move each member's days as its maxima were moved, if their offsets were removed."""
-    maxima, members = model.maxima, np.array(model.maxima.members)
+    maxima = model.maxima
+    members = np.array(model.maxima.members)
     peaks = np.fmax.reduce(values, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         differences = pd.DataFrame(maxima.as_maxima - peaks).groupby(members)

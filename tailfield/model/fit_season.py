@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import likelihood
 from likelihood.gev.fitted import records_for, with_records
-from likelihood.gev.records import Records
+from likelihood.gev.records import BootstrapRecords
 from lrsm import Fit
 from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
@@ -38,7 +38,7 @@ def fit_season(
 
 def fit_with_records(
     maxima: Maxima, settings: Settings, stages: Stages, prefix: str = ""
-) -> tuple[SeasonFit, Records | None]:
+) -> tuple[SeasonFit, BootstrapRecords | None]:
     """`fit_season`, and the simulated records behind its intervals. A joint fit needs none."""
     settings = decided(settings, maxima)
     trend = settings.trend
@@ -50,7 +50,7 @@ def fit_with_records(
 
     screened = replace(maxima, values=maxima.sign * model.values)
     waiting = [method for method in settings.methods if len(maxima.sites) > 1 and method.name != "joint"]
-    with_intervals: list[tuple[likelihood.GevFit, Records]] = []
+    with_intervals: list[tuple[likelihood.GevFit, BootstrapRecords]] = []
 
     def add_fits(stages: Stages, until_one: bool = False) -> None:
         while waiting and not (until_one and model.fits):
@@ -93,7 +93,9 @@ def decided(settings: Settings, maxima: Maxima) -> Settings:
     )
 
 
-def with_stationary(model: SeasonFit, settings: Settings, records: Records | None = None) -> SeasonFit:
+def with_stationary(
+    model: SeasonFit, settings: Settings, records: BootstrapRecords | None = None
+) -> SeasonFit:
     """`model` with margins beside it that have no trend, fitted to the values that it kept.
 
     `records` are those of its own intervals, which spare a second simulation.
@@ -191,7 +193,7 @@ def _with_joint_fit(model: SeasonFit, method: Method, settings: Settings, progre
     return replace(model, gev=joint.margins, fits={"joint": joint.dependence} | model.fits)
 
 
-def _with_intervals(gev: likelihood.GevFit, records: Records, maxima: Maxima) -> likelihood.GevFit:
+def _with_intervals(gev: likelihood.GevFit, records: BootstrapRecords, maxima: Maxima) -> likelihood.GevFit:
     gev = with_records(gev, records)
     gev.warnings = named(gev.warnings, maxima)
     return gev

@@ -173,7 +173,8 @@ def _with_cells(maxima: Maxima, cells: list[tuple[HistoricFlood, int]], *, histo
     columns = {site: column for column, site in enumerate(maxima.sites)}
     for (site, year, value), side in cells:
         cell = np.searchsorted(years, year), columns[site]
-        values[cell], censored[cell] = value, side
+        values[cell] = value
+        censored[cell] = side
     return replace(
         maxima,
         values=values,

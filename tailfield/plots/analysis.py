@@ -20,7 +20,7 @@ _DRY_AND_WET = ("#BF812D", "#35978F")
 def yearly_departures(series: pd.Series, slope: float | None, title: str, unit: str, water: bool) -> Chart:
     """The region's departure in each year, and a line of that `slope` through it."""
     years = series.index.to_numpy()
-    (below, above) = _DRY_AND_WET if water else (BLUE, RED)
+    below, above = _DRY_AND_WET if water else (BLUE, RED)
     marks: list[Mark] = [
         Bars(years[side], series[side], colour=colour)
         for side, colour in ((series > 0, above), (series <= 0, below))
@@ -49,7 +49,7 @@ def stability_map(basemap: Basemap, regions: pd.DataFrame) -> SiteMap:
     """The subregions of `max_stability_test`, with their p-values."""
     marks: list[Mark] = []
     for _, region in regions.dropna(subset="p_value").iterrows():
-        (x, y) = _outline(basemap, region).T
+        x, y = _outline(basemap, region).T
         p = region["p_value"]
         marks.append(Area(x, y, to_hex(tuple(P_VALUES.paint(p))) + "C8", edge="#FFFFFF"))
         marks.append(Text(x.mean(), y.mean(), f"{p:.3f}" if p < 0.1 else f"{p:.2f}"))

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _KM_PER_DEGREE = 111.32
-_BAR_SHARE, _BAR_HEIGHT = 0.22, 0.05
+_BAR_SHARE = 0.22
+_BAR_HEIGHT = 0.05
 # A reader can pan this far beyond the sites, as a share of the view.
 _SURROUNDINGS = 0.3
 
@@ -120,8 +121,8 @@ def _draw_scale_bar(ax: "Axes", km_per_unit: float | None) -> None:
     from matplotlib.font_manager import FontProperties
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-    (west, east) = ax.get_xlim()
-    (south, north) = ax.get_ylim()
+    west, east = ax.get_xlim()
+    south, north = ax.get_ylim()
     latitude = np.clip(south + _BAR_HEIGHT * (north - south), -85, 85)
     km_per_unit = km_per_unit or _KM_PER_DEGREE * np.cos(np.radians(latitude))
     most = _BAR_SHARE * abs(east - west) * km_per_unit

@@ -13,7 +13,7 @@ from lrsm.support.quantiles import draw_quantiles
 from tailfield.data.phrases import listed
 from tailfield.model.season import SeasonFit
 from tailfield.prediction.margins import MarginFields
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 PIECE_VALUES = 2**23
 _MOST_POINTS = 10_000
@@ -21,7 +21,7 @@ _MOST_POINTS = 10_000
 _MOST_POINTS_OF = {"full": 1000, "taper": 1000}
 
 
-class Piece(NamedTuple):
+class PredictedPiece(NamedTuple):
     """All the draws of some years at some points. Each draw of a year is joint across those points."""
 
     years: slice
@@ -65,17 +65,17 @@ def points_per_piece(fit: Fit, draws: int) -> int:
 
 def draw_pieces(
     model: SeasonFit,
-    points: Points,
+    points: NewPoints,
     *,
     years: Iterable[int] | None = None,
     method: str | None = None,
     draws: int = 500,
     seed: int = 0,
     thresholds: Sequence[float] = (),
-) -> Iterator[Piece]:
+) -> Iterator[PredictedPiece]:
     """What would have been measured at `points`, given each year's values at all the sites.
 
-    Each year has its own climate. `thresholds` have the sign of `Piece.values`.
+    Each year has its own climate. `thresholds` have the sign of `PredictedPiece.values`.
     The pieces cover each year and point once, block of points by block, and hold up to `PIECE_VALUES` values.
     """
     fit = model.fit(method)
@@ -107,10 +107,10 @@ def draw_pieces(
                     chance[:] = 1.0
             uniform = drawn.uniform[:, :count]
             values = margins.from_uniform(uniform, fields.trend(rows[period]))
-            yield Piece(period, block, values, uniform, chances)
+            yield PredictedPiece(period, block, values, uniform, chances)
 
 
-def margin_draws(model: SeasonFit, points: Points, draws: int, seed: int) -> tuple[Array, Array]:
+def margin_draws(model: SeasonFit, points: NewPoints, draws: int, seed: int) -> tuple[Array, Array]:
     """(draws, T, points) from each year's climate alone: in the data's units, and on the uniform scale."""
     rng = np.random.default_rng(seed)
     rows = year_rows(model, None)

@@ -15,9 +15,11 @@ from likelihood.joint.joint_fit import paired_draws
 from lrsm import Fit
 from lrsm.support.arrays import Array, Indices
 from tailfield.model.season import SeasonFit
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
-_FEWEST_FIELDS, _MOST_FIELDS, _DRAWS_PER_FIELD = 24, 100, 40
+_FEWEST_FIELDS = 24
+_MOST_FIELDS = 100
+_DRAWS_PER_FIELD = 40
 # In normal scores. A drawn field can put a value past its endpoint, where it would outweigh all others.
 _MOST_MOVED = 2.5
 _EDGE = 1e-15
@@ -88,7 +90,7 @@ class MarginFields:
             uniform[..., sites] = ndtr(scores + moved.clip(-_MOST_MOVED, _MOST_MOVED)).clip(_EDGE, 1 - _EDGE)
         return uniform
 
-    def at(self, points: Points, rng: np.random.Generator) -> UncertainMargins:
+    def at(self, points: NewPoints, rng: np.random.Generator) -> UncertainMargins:
         """Each draw adds its own error of kriging, which is joint in space.
 
         Between stations, not knowing a place's own climate can matter more than not knowing its weather.

@@ -37,7 +37,7 @@ _SAME_PLACE_KM = 1e-6
 _HEIGHT_MARGIN = 0.25  # Of the sites' span of elevations.
 
 
-class Grid(NamedTuple):
+class PointGrid(NamedTuple):
     x: Array
     y: Array
     cells: Indices
@@ -45,7 +45,7 @@ class Grid(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class NewPoints:
     """`coordinates` (n, 2) are of the data's own kind and unit, and `elevation` (n,) is in metres.
 
     `covariates` holds any other columns (n,) that the margins depend on.
@@ -54,7 +54,7 @@ class Points:
     coordinates: Array
     elevation: Array | None = None
     names: tuple[str, ...] | None = None
-    grid: Grid | None = None
+    grid: PointGrid | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     covariates: Mapping[str, Array] = field(default_factory=dict)
@@ -62,10 +62,10 @@ class Points:
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def part(self, block: slice) -> "Points":
+    def part(self, block: slice) -> "NewPoints":
         elevation = None if self.elevation is None else self.elevation[block]
         covariates = {name: column[block] for name, column in self.covariates.items()}
-        return Points(
+        return NewPoints(
             self.coordinates[block], elevation, self.names and self.names[block], covariates=covariates
         )
 
@@ -88,7 +88,7 @@ def listed_points(
     source: Source,
     elevation: str | os.PathLike[str] | None = None,
     **options: Unpack[TableOptions],
-) -> Points:
+) -> NewPoints:
     """The distinct sites of a table, in its order. `elevation` is a NetCDF grid that replaces the table's."""
     table = read_table(source, **options)
     projection = model.maxima.projection
@@ -108,7 +108,7 @@ def listed_points(
             how = "converted to" if any(units) else "taken to be in"
             table.note(Notice("points_unit", f"x and y were {how} {own}, the unit of the analysis."))
     heights = sites["elev_m"].to_numpy(dtype=float) if "elev_m" in sites else np.full(len(sites), np.nan)
-    points = Points(coordinates, heights, tuple(sites.index), notes=tuple(table.notes))
+    points = NewPoints(coordinates, heights, tuple(sites.index), notes=tuple(table.notes))
     points = replace(points, covariates={name: _column(table, name, points) for name in _own_columns(model)})
     if elevation is not None:
         points = _on_terrain(model, points, Path(elevation), options)
@@ -129,7 +129,7 @@ def grid_points(
     box: Sequence[float] | None = None,
     elevation: str | os.PathLike[str] | None = None,
     **options: Unpack[TableOptions],
-) -> Points:
+) -> NewPoints:
     """Cells `step` apart, from the south-west corner of `box` (west, south, east, north) or of the sites.
 
     Their elevation comes from the NetCDF grid `elevation`, or else from the sites, with a warning.
@@ -140,7 +140,7 @@ def grid_points(
         )
     x, y = _grid_axes(model, step, box)
     coordinates = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
-    points = Points(coordinates, grid=Grid(x, y, np.arange(len(coordinates))))
+    points = NewPoints(coordinates, grid=PointGrid(x, y, np.arange(len(coordinates))))
     if elevation is not None:
         points = _on_terrain(model, points, Path(elevation), options)
         heights = np.asarray(points.elevation)
@@ -148,8 +148,8 @@ def grid_points(
             raise InputError(f"{elevation} covers none of the grid; pass another `elevation=` or `box=`")
         left_out = Notice("cells_left_out", f"Left out {points.some_of(lacking)} with no elevation.")
         warnings = (left_out,) if lacking.any() else ()
-        grid = Grid(x, y, np.flatnonzero(~lacking))
-        points = Points(coordinates[~lacking], heights[~lacking], None, grid, points.notes, warnings)
+        grid = PointGrid(x, y, np.flatnonzero(~lacking))
+        points = NewPoints(coordinates[~lacking], heights[~lacking], None, grid, points.notes, warnings)
     elif model.uses_elevation:
         gaps, nearest = _nearest_sites(model, points, 4)
         weights = np.maximum(gaps, _SAME_PLACE_KM) ** -2.0
@@ -163,11 +163,11 @@ def grid_points(
     return with_cautions(model, points)
 
 
-def nearest_sites(model: SeasonFit, points: Points) -> Indices:
+def nearest_sites(model: SeasonFit, points: NewPoints) -> Indices:
     return KDTree(model.maxima.km).query(model.maxima.projection.to_km(points.coordinates))[1]
 
 
-def km_to_nearest_site(model: SeasonFit, points: Points) -> Array:
+def km_to_nearest_site(model: SeasonFit, points: NewPoints) -> Array:
     return _nearest_sites(model, points, 1)[0][:, 0]
 
 
@@ -176,7 +176,7 @@ def _own_columns(model: SeasonFit) -> list[str]:
     return [name for name in model.covariate_columns if name != ELEVATION]
 
 
-def _column(table: Table, name: str, points: Points) -> Array:
+def _column(table: Table, name: str, points: NewPoints) -> Array:
     if not matching(name, table.cells.columns):
         raise table.error(f"the margins depend on {name}; add that column, beside {table.listing()}")
     by_site = table.numbers(table.column(name, "the covariate")).groupby(places(table)["site"])
@@ -186,7 +186,7 @@ def _column(table: Table, name: str, points: Points) -> Array:
     return values
 
 
-def _nearest_sites(model: SeasonFit, points: Points, most: int) -> tuple[Array, Indices]:
+def _nearest_sites(model: SeasonFit, points: NewPoints, most: int) -> tuple[Array, Indices]:
     maxima = model.maxima
     ranks = range(1, min(most, len(maxima.sites)) + 1)
     return KDTree(maxima.km).query(maxima.projection.to_km(points.coordinates), k=ranks)
@@ -218,7 +218,7 @@ def _grid_axes(model: SeasonFit, step: float, box: Sequence[float] | None) -> tu
     return (edges.west + step * np.arange(columns)).round(9), (edges.south + step * np.arange(rows)).round(9)
 
 
-def _on_terrain(model: SeasonFit, points: Points, path: Path, options: TableOptions) -> Points:
+def _on_terrain(model: SeasonFit, points: NewPoints, path: Path, options: TableOptions) -> NewPoints:
     projection = model.maxima.projection
     if not model.uses_elevation:
         raise InputError("the margins of this analysis do not depend on elevation; leave out `elevation=`")
@@ -235,11 +235,12 @@ def _on_terrain(model: SeasonFit, points: Points, path: Path, options: TableOpti
     return replace(points, elevation=terrain.at(where, notes), notes=tuple(notes))
 
 
-def with_cautions(model: SeasonFit, points: Points) -> Points:
+def with_cautions(model: SeasonFit, points: NewPoints) -> NewPoints:
     """With notices on the points where a prediction means less than it seems to."""
     km = model.maxima.km
     gaps = km_to_nearest_site(model, points)
-    notes, warnings = list(points.notes), list(points.warnings)
+    notes = list(points.notes)
+    warnings = list(points.warnings)
     model.covariates_at({ELEVATION: points.elevation, **points.covariates})  # Refuses what has no logarithm.
     # In a sparse network, a point can be far from every site and still be well inside the region.
     reach = max(_FAR * extent(km), np.quantile(KDTree(km).query(km, k=2)[0][:, 1], 0.9))

@@ -22,10 +22,23 @@ from tailfield.model.doubts import DOUBTS_COLUMN, doubt_notices, doubts_nearby
 from tailfield.model.saved import Analysis
 from tailfield.model.season import SeasonFit
 from tailfield.model.trend import Climate
-from tailfield.prediction.drawing import Piece, draw_pieces, median_and_interval, points_per_piece, year_rows
-from tailfield.prediction.points import Points, grid_points, km_to_nearest_site, listed_points, nearest_sites
+from tailfield.prediction.drawing import (
+    PredictedPiece,
+    draw_pieces,
+    median_and_interval,
+    points_per_piece,
+    year_rows,
+)
+from tailfield.prediction.points import (
+    NewPoints,
+    grid_points,
+    km_to_nearest_site,
+    listed_points,
+    nearest_sites,
+)
 
-_CELLS_PER_FRAME, _USUAL_COLUMNS = 2**20, 16
+_CELLS_PER_FRAME = 2**20
+_USUAL_COLUMNS = 16
 
 
 def return_level_column(period: float) -> str:
@@ -33,7 +46,7 @@ def return_level_column(period: float) -> str:
 
 
 class Summary(NamedTuple):
-    piece: Piece
+    piece: PredictedPiece
     """Its values have the data's own sign."""
     by_year: dict[str, Array]
     """Each (years, points)."""
@@ -52,7 +65,7 @@ class Prediction:
     """A checked request. Nothing is drawn until its summaries are asked for."""
 
     model: SeasonFit
-    points: Points
+    points: NewPoints
     years: list[int]
     method: str
     draws: int
@@ -151,7 +164,7 @@ class Prediction:
                 frame[DOUBTS_COLUMN] = self.doubts[piece.points][point]
                 yield frame
 
-    def _by_year(self, piece: Piece) -> dict[str, Array]:
+    def _by_year(self, piece: PredictedPiece) -> dict[str, Array]:
         median, lower, upper = median_and_interval(piece.values, self.interval)
         side = "below" if self.model.maxima.minima else "above"
         names = (f"prob_{side}_{level:.10g}" for level in self.thresholds)
@@ -162,7 +175,7 @@ class Prediction:
             **dict(zip(names, piece.chances, strict=True)),
         }
 
-    def _by_point(self, points: Points) -> dict[str, Array]:
+    def _by_point(self, points: NewPoints) -> dict[str, Array]:
         margins = points.margins(self.model, seed=self.seed).in_climate(self.climate.value)
         columns = {}
         own_sign = self.model.maxima.in_own_sign
@@ -198,7 +211,8 @@ def plan_prediction(
     climate_value: float | None = None,
 ) -> Prediction:
     """Check the arguments of `predict`, and read the analysis and the points."""
-    levels, periods = tuple(map(float, thresholds)), tuple(map(float, return_periods))
+    levels = tuple(map(float, thresholds))
+    periods = tuple(map(float, return_periods))
     if not 0 < interval < 1:
         raise InputError(f"`interval=` lies between 0 and 1, as in 0.95; got {interval:g}")
     require_count(

@@ -15,7 +15,7 @@ from tailfield.data.spelling import spelled
 from tailfield.io.files.output_folder import netcdf_errors
 from tailfield.io.files.safe_csv import write_csv
 from tailfield.model.doubts import DOUBTS_COLUMN
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 from tailfield.prediction.summaries import Prediction
 
 
@@ -116,7 +116,9 @@ def _attributes(prediction: Prediction, name: str) -> dict[str, str]:
     return described | {"climate": "each year's own" if prediction.model.trend else prediction.climate.label}
 
 
-def _placed(points: Points, block: slice, field: Array, seam: int) -> Iterator[tuple[tuple[Any, ...], Array]]:
+def _placed(
+    points: NewPoints, block: slice, field: Array, seam: int
+) -> Iterator[tuple[tuple[Any, ...], Array]]:
     """Where in space each part of a field (..., points) goes. On a grid, that is a stretch of one row."""
     if points.grid is None:
         yield (block,), field

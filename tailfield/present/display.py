@@ -55,7 +55,7 @@ def return_level_chart(model: SeasonFit, site: str | None) -> Chart:
 
 
 def record_chart(model: SeasonFit, site: str | None) -> Chart:
-    (one, name) = _one_site(model, site)
+    one, name = _one_site(model, site)
     maxima = model.maxima
     return one.record(f"Site {name}", maxima.units or "", maxima.years.astype(float), level_name(model, 100))
 

@@ -116,7 +116,7 @@ def trend_finding(model: SeasonFit) -> Finding | None:
         short = len(model.maxima.years) < FEWEST_FOR_TREND
         text = f"With under {FEWEST_FOR_TREND} years, a trend is fitted only if `trend=` asks for one."
         return Finding("The margins have no trend.", text) if short else None
-    (change, lower, upper) = regional_change(model)
+    change, lower, upper = regional_change(model)
     scaled = model.gev.trend_model == "scale"
 
     def sized(number: float) -> str:

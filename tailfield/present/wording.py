@@ -11,7 +11,8 @@ from tailfield.model.choices import is_general
 _LIKELY = 0.8
 # A direction that the data say nothing about has an arc of 171°.
 _WIDEST_ARC = 90.0
-_LEAST_STRETCH, _LEAST_SHARE = 1.1, 0.05
+_LEAST_STRETCH = 1.1
+_LEAST_SHARE = 0.05
 _AXES = {
     True: ("east–west", "northeast–southwest", "north–south", "northwest–southeast"),
     False: ("along x", "along the line y = x", "along y", "along the line y = −x"),

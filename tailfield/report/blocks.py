@@ -34,7 +34,7 @@ class Answers:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     """Cells are text already. The first column names the row, and the others align as numbers."""
 
     columns: Sequence[str]
@@ -68,7 +68,7 @@ class View:
 
 
 @dataclass(frozen=True)
-class Records:
+class SiteRecords:
     """What the browser needs to draw any site's record and return levels, all in the data's own sign."""
 
     years: Array
@@ -102,14 +102,14 @@ class Explorer:
 
     frame: Frame
     views: Sequence[View]
-    records: Records
+    records: SiteRecords
     first_site: int
     for_paper: Sequence[Panels]
     """What stands for it among the figures that are written to files."""
 
 
 #: A string is a paragraph.
-Block: TypeAlias = str | Heading | Code | Bullets | Answers | Table | Panels | Explorer
+Block: TypeAlias = str | Heading | Code | Bullets | Answers | TableBlock | Panels | Explorer
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from tailfield.plots.maps import Basemap
 from tailfield.present.map_layers import changes, places
 from tailfield.present.margin_wording import amount
 from tailfield.present.wording import checked
-from tailfield.report.blocks import Block, Bullets, Heading, Panels, Table
+from tailfield.report.blocks import Block, Bullets, Heading, Panels, TableBlock
 from tailfield.report.explorer import p_value_layer
 from tailfield.report.findings import check_findings
 from tailfield.report.season_result import SCORING, STABILITY, SeasonResult
@@ -49,7 +49,7 @@ def _predictive_checks(result: SeasonResult) -> list[Block]:
         "Each check sets a statistic of the data against its value in records from the fit. It is missed "
         "if the gap is both beyond chance and large enough to matter, and a warning then says what follows."
     )
-    return [Table(["Check of the dependence", "Misfit", "Limit", "Result"], rows, caption)]
+    return [TableBlock(["Check of the dependence", "Misfit", "Limit", "Result"], rows, caption)]
 
 
 def _tests(result: SeasonResult, basemap: Basemap) -> list[Block]:
@@ -74,7 +74,8 @@ def _validation(result: SeasonResult, basemap: Basemap, choice: str) -> list[Blo
     if result.validation is None:
         return [result.stages.skipped.get(SCORING, "No sites were held out. Choose some with `holdout=`.")]
     model = result.model
-    (scores, predictions) = (result.validation.scores, result.validation.predictions)
+    scores = result.validation.scores
+    predictions = result.validation.predictions
     n_held = int(result.held.sum())
     first = scores["method"].iloc[0]
     intro = (
@@ -86,7 +87,7 @@ def _validation(result: SeasonResult, basemap: Basemap, choice: str) -> list[Blo
     sized = {"RMSE": "rmse", "Bias": "bias", "CRPS": "crps", "Width of 90% intervals": "width90"}
     uniform = {"CRPS": "crps", "twCRPS 1": "twcrps1", "twCRPS 2": "twcrps2", "twCRPS 3": "twcrps3"}
     rows = [row for _, row in scores.iterrows()]
-    in_units = Table(
+    in_units = TableBlock(
         [f"In {model.maxima.units or 'data units'}", *sized, "Values inside them"],
         [
             [r["method"], *(amount(model, r[key], 1) for key in sized.values()), f"{r['coverage90']:.0%}"]
@@ -95,7 +96,7 @@ def _validation(result: SeasonResult, basemap: Basemap, choice: str) -> list[Blo
         "Margins and dependence together. RMSE and bias are of the median less the observed value. CRPS "
         "scores the whole predictive law, and lower is better.",
     )
-    on_uniform = Table(
+    on_uniform = TableBlock(
         ["On the uniform scale", *uniform, "Values inside 90% intervals"],
         [
             [

@@ -2,7 +2,7 @@
 
 from lrsm.charts.site_map import SiteMap
 from tailfield.plots.maps import Basemap
-from tailfield.report.blocks import Block, Bullets, Heading, Panels, Table
+from tailfield.report.blocks import Block, Bullets, Heading, Panels, TableBlock
 from tailfield.risk import phrasing
 from tailfield.risk.daily.check import RecordCounts
 from tailfield.risk.daily.result import footprint_layer
@@ -27,7 +27,8 @@ def daily_blocks(summary: DailySummary, basemap: Basemap) -> list[Block]:
 def _widest_events(summary: DailySummary, basemap: Basemap) -> list[Block]:
     if not summary.widest:
         return []
-    rows, maps = [], []
+    rows = []
+    maps = []
     for ranked in summary.widest:
         event = ranked.event
         lower, median, upper = map(phrasing.large, return_period(ranked.chance))
@@ -51,12 +52,12 @@ def _widest_events(summary: DailySummary, basemap: Basemap) -> list[Block]:
     footprints = "The return period of each site's most extreme value during the event. Grey is no value."
     return [
         Heading("The most widespread events"),
-        Table(["Peak", "Share", "Start", "Days", "Return period (years)"], rows, caption),
+        TableBlock(["Peak", "Share", "Start", "Days", "Return period (years)"], rows, caption),
         Panels("footprints", maps, footprints, 3 if basemap.height_ratio < 0.8 else 4),
     ]
 
 
-def _counts_table(counts: RecordCounts) -> Table:
+def _counts_table(counts: RecordCounts) -> TableBlock:
     rows = []
     for (period, share, lasting), count in counts.counts.items():
         verdict = f"model too {count.misfit}" if count.misfit else ""
@@ -75,4 +76,4 @@ def _counts_table(counts: RecordCounts) -> Table:
         "that many days running. The trend is taken out, and the model's years have the record's gaps. Its "
         "bands are 95%."
     )
-    return Table(["Level", "Share", "Days running", "Counted", "Model", ""], rows, caption)
+    return TableBlock(["Level", "Share", "Days running", "Counted", "Model", ""], rows, caption)

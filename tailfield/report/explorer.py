@@ -13,7 +13,7 @@ from tailfield.plots.maps import Basemap
 from tailfield.present.display import record_chart, return_level_chart
 from tailfield.present.map_layers import amounts, change_layer, level_layers, parameter_layer, places
 from tailfield.present.margin_wording import site_label
-from tailfield.report.blocks import Explorer, Panels, Records, View
+from tailfield.report.blocks import Explorer, Panels, SiteRecords, View
 from tailfield.report.season_result import SeasonResult
 
 # The first two only carry a site's curve down to its mildest years.
@@ -81,12 +81,12 @@ def p_value_layer(result: SeasonResult) -> Layer:
     return Layer("Fit of the GEV law", result.p_values, "p-value", P_VALUES, places=3)
 
 
-def _records(model: SeasonFit, levels: dict[float, Layer], facts: list[Layer]) -> Records:
+def _records(model: SeasonFit, levels: dict[float, Layer], facts: list[Layer]) -> SiteRecords:
     maxima = model.maxima
     gev = model.gev
     digits = places(model)
     values: Array = maxima.values.T
-    return Records(
+    return SiteRecords(
         years=maxima.years.astype(float),
         values=values if digits is None else values.round(digits + 1),
         left_out=np.argwhere(gev.excluded.T).tolist(),

@@ -13,7 +13,8 @@ from tailfield.model.choices import FIGURE_FORMATS
 from tailfield.report.blocks import Explorer, Panels
 from tailfield.report.page import Page
 
-_PREFIX, _DOTS_PER_INCH = "tailfield-", 300
+_PREFIX = "tailfield-"
+_DOTS_PER_INCH = 300
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def methods_paragraph(model: SeasonFit) -> str:
 
 
 def _margins(model: SeasonFit) -> list[str]:
-    maxima, gev = model.maxima, model.gev
+    maxima = model.maxima
+    gev = model.gev
     data = f"the {'negated minima' if maxima.minima else 'maxima'} at {counted(len(maxima.sites), 'site')}"
     sentences = [
         f"We modelled {data}, from {maxima.years[0]} to {maxima.years[-1]}, with generalised extreme value "

@@ -8,7 +8,7 @@ from tailfield.plots.analysis import alpha_intervals
 from tailfield.present.map_layers import level_name
 from tailfield.present.margin_wording import amount, regional_change, with_units
 from tailfield.present.wording import rounded
-from tailfield.report.blocks import Answers, Block, Bullets, Code, Heading, Panels, Section, Table
+from tailfield.report.blocks import Answers, Block, Bullets, Code, Heading, Panels, Section, TableBlock
 from tailfield.report.findings import answers_of, dependence_verdict
 from tailfield.report.methods import method_blocks
 from tailfield.report.page import Page
@@ -84,7 +84,7 @@ def _comparison(results: Sequence[SeasonResult]) -> list[Block]:
     columns = [column for column in rows[0] if any(row[column] != "–" for row in rows)]
     caption = "Levels run from the lowest site to the highest. " * bool(spatial)
     caption += "Choose a season below for its own answers."
-    blocks.append(Table(columns, [[row[column] for column in columns] for row in rows], caption))
+    blocks.append(TableBlock(columns, [[row[column] for column in columns] for row in rows], caption))
     if len(fits := {season: model.fit() for season, model in models.items() if model.fits}) > 1:
         caption = "Medians and intervals. To the right of 0.5, the rarest events strike together."
         blocks.append(Panels("alpha-by-season", [alpha_intervals(fits)], caption, 1, 0.1 + 0.02 * len(fits)))
@@ -92,7 +92,8 @@ def _comparison(results: Sequence[SeasonResult]) -> list[Block]:
 
 
 def _row(result: SeasonResult) -> dict[str, str]:
-    model, score = result.model, result.headline_score
+    model = result.model
+    score = result.headline_score
     levels = model.maxima.in_own_sign(model.margins.return_level(100))
     span = " to ".join(dict.fromkeys(amount(model, end) for end in (levels.min(), levels.max())))
     if len(levels) == 1:

@@ -54,7 +54,7 @@ class Page:
         environment.filters["number"] = lambda figure: numbers[id(figure)]
         environment.tests["sharing_legend"] = share_legend
         script = "\n".join(map(_asset, _SCRIPTS))
-        (library, library_hash) = _plotly()
+        library, library_hash = _plotly()
         return environment.get_template("page.html").render(
             page=self,
             seasons=list(dict.fromkeys(section.season for section in self.sections if section.season)),

@@ -12,7 +12,8 @@ from lrsm.charts.colours import MISSING, ColourScale
 from lrsm.charts.site_map import Frame, Layer
 from tailfield.plots.maps import Basemap
 
-_DIGITS, _SHADES = 5, 64
+_DIGITS = 5
+_SHADES = 64
 
 
 def payload(figures: Sequence[object]) -> str:

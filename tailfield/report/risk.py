@@ -25,7 +25,7 @@ def risk_figures(risk: Answer) -> list[Block]:
 
 def risk_page(risk: Answer, name: str) -> Page:
     maxima = risk.model.maxima
-    (first, *others) = risk.findings()
+    first, *others = risk.findings()
     facts = [capitalised(risk.region.label), maxima.season, f"in {risk.climate}"]
     method = f"the {risk.method} fit of the dependence and " if risk.method else ""
     about: list[Block] = [

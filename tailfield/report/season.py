@@ -14,7 +14,7 @@ from tailfield.present import wording
 from tailfield.present.map_layers import change_layer, changes, is_water, parameter_layer, places
 from tailfield.present.margin_wording import amount, trend_finding, with_units
 from tailfield.present.wording import rounded
-from tailfield.report.blocks import Block, Bullets, Heading, Panels, Section, Table
+from tailfield.report.blocks import Block, Bullets, Heading, Panels, Section, TableBlock
 from tailfield.report.checks import check_blocks
 from tailfield.report.explorer import season_explorer
 from tailfield.report.findings import answers_of
@@ -157,7 +157,11 @@ def _dependence_table(result: SeasonResult) -> list[Block]:
             f" The intervals of {', '.join(narrow)} are too narrow, since a likelihood takes the fitted "
             "margins as exact. The neural estimator allows for unknown margins."
         )
-    return [Heading("Dependence"), Table(["", *map(_method_name, fits.values())], rows, caption), *skipped]
+    return [
+        Heading("Dependence"),
+        TableBlock(["", *map(_method_name, fits.values())], rows, caption),
+        *skipped,
+    ]
 
 
 def _method_name(fit: Fit) -> str:
@@ -183,7 +187,7 @@ def _margins(result: SeasonResult, basemap: Basemap) -> list[Block]:
             [layer.title, *(rounded(part[0], 3) for part in (layer.values, *(layer.interval or ())))]
             for layer in layers
         ]
-        return [Table(["", "Estimate", "2.5%", "97.5%"], rows, " ".join(remarks))]
+        return [TableBlock(["", "Estimate", "2.5%", "97.5%"], rows, " ".join(remarks))]
     layers += [change_layer(model)] if model.trend else []
     caption = "The parameters are smoothed in space"
     if model.covariate_names:

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from tailfield.risk.daily.summary import DailySummary
 
 #: The names of the stages that the data may not allow.
-DEPENDENCE, STABILITY, SCORING = "estimate of χ and η", "max-stability test", "scoring of held-out sites"
+DEPENDENCE = "estimate of χ and η"
+STABILITY = "max-stability test"
+SCORING = "scoring of held-out sites"
 RISK = "estimate of regional risk"
 
 

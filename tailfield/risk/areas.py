@@ -9,7 +9,8 @@ from lrsm.support.notices import Notice
 from tailfield.data.axes import seamless
 from tailfield.data.projection import Projection
 
-_NEIGHBOURS, _RAYS = 24, 64
+_NEIGHBOURS = 24
+_RAYS = 64
 _LEAST_COVERED = 0.5
 
 

@@ -63,7 +63,7 @@ class Change:
     def findings(self, model: SeasonFit) -> list[Finding]:
         bound = phrasing.bound_words(model)
         then = phrasing.capitalised(f"in {self.climate}")
-        (lower, median, upper) = self.ratio
+        lower, median, upper = self.ratio
         compared = f"times as likely as in {self.climate}."
         text = f"{then} it comes {phrasing.how_often(self.probability)}."
         if self.probability.median == 0:

@@ -37,7 +37,7 @@ _MOST_YEARS = 100_000_000
 _MOST_VALUES = 25_000_000_000  # 100 GB.
 
 
-class Piece(NamedTuple):
+class SimulatedPiece(NamedTuple):
     years: slice
     draw: int
     values: Singles
@@ -63,7 +63,7 @@ class EventSet:
         self.years = years
         self.notes, self.warnings = map(tuple, scene.notices(climate))
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[SimulatedPiece]:
         """The same years each time, in order. Each is one field across all the points."""
         scene = self._scene
         n = len(self.region)
@@ -82,7 +82,7 @@ class EventSet:
                     else rng.random((count, 1))
                 )
                 values = scene.model.maxima.in_own_sign(margins.from_uniform(u, self.climate.value))
-                yield Piece(slice(first, first + count), row, values.astype(np.float32))
+                yield SimulatedPiece(slice(first, first + count), row, values.astype(np.float32))
 
     def to_xarray(self) -> "xr.Dataset":
         """All of it in memory, as the NetCDF file has it."""
@@ -90,9 +90,11 @@ class EventSet:
             raise InputError(
                 "this event set is over 1 GB; use its `write` or `pieces`, or ask for fewer years"
             )
-        values, draws = np.empty((self.years, len(self.region)), np.float32), np.empty(self.years, np.int32)
+        values = np.empty((self.years, len(self.region)), np.float32)
+        draws = np.empty(self.years, np.int32)
         for piece in self.pieces():
-            values[piece.years], draws[piece.years] = piece.values, piece.draw
+            values[piece.years] = piece.values
+            draws[piece.years] = piece.draw
         return self._frame().assign(
             value=(("year", "site"), values, self._value_attributes()), draw=("year", draws, _DRAW)
         )
@@ -127,7 +129,8 @@ class EventSet:
             draws = dataset.createVariable("draw", "i4", ("year",), fill_value=False)
             draws.setncatts(_DRAW)
             for piece in self.pieces():
-                values[piece.years], draws[piece.years] = piece.values, piece.draw
+                values[piece.years] = piece.values
+                draws[piece.years] = piece.draw
 
     def _write_parquet(self, path: Path) -> None:
         arrow, parquet = map(_arrow, ("pyarrow", "pyarrow.parquet"))

@@ -5,7 +5,8 @@ import numpy as np
 from lrsm.support.arrays import Array
 from tailfield.risk.shares import SLACK
 
-_LEAST_STEPS, _STEPS_A_POINT = 2**14, 4
+_LEAST_STEPS = 2**14
+_STEPS_A_POINT = 4
 _NEGLIGIBLE = 1e-300
 
 

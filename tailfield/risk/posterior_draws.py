@@ -7,7 +7,7 @@ import numpy as np
 from likelihood.joint.joint_fit import paired_draws
 from lrsm import Fit, Kernel
 from lrsm.fit import OTHER_COVARIANCES
-from lrsm.gaussian.factor import NEIGHBOURS, Factor, Graph
+from lrsm.gaussian.factor import NEIGHBOURS, Factor, VecchiaGraph
 from lrsm.support.arrays import Array, Indices, require_count
 from lrsm.support.errors import InputError
 
@@ -82,8 +82,8 @@ class PosteriorDraws:
         return int(np.clip(_CELLS_AT_ONCE // len(self.km) // 32 * 32, *_FIELDS_AT_ONCE))
 
     @cached_property
-    def _graph(self) -> Graph:
-        return Graph(self.km)
+    def _graph(self) -> VecchiaGraph:
+        return VecchiaGraph(self.km)
 
 
 def _stratified(alphas: Array, size: int, rng: np.random.Generator) -> Indices:

@@ -94,7 +94,8 @@ class RecordCheck:
 
 def check_record(scene: Scene, period: float) -> RecordCheck:
     """For a region of the data's own sites."""
-    model, posterior = scene.model, scene.posterior
+    model = scene.model
+    posterior = scene.posterior
     uniform = model.uniform[:, scene.region.columns]
     weights = scene.region.weights * ~np.isnan(uniform)
     years = np.flatnonzero(weights.any(axis=1))

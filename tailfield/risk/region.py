@@ -22,7 +22,7 @@ from tailfield.io.tables.site_lists import listed_ids
 from tailfield.io.tables.table import Source, Table
 from tailfield.io.tables.tidying import places
 from tailfield.model.season import SeasonFit
-from tailfield.prediction.points import Points, grid_points, listed_points, with_cautions
+from tailfield.prediction.points import NewPoints, grid_points, listed_points, with_cautions
 from tailfield.risk.areas import area_warnings, areas
 from tailfield.risk.outlines import PolygonSource, bounds_of, in_polygon, polygon_from
 
@@ -59,7 +59,7 @@ class Region:
     weighting: str
     """"equal", "area", or the name of a column."""
     columns: Indices | None = None
-    points: Points | None = None
+    points: NewPoints | None = None
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -171,12 +171,12 @@ def _area_column_warnings(table: Table | None, covariates: pd.DataFrame) -> list
     return [Notice("area_column_unused", text, option="weights")]
 
 
-def _only(model: SeasonFit, points: Points, kept: Indices, names: tuple[str, ...]) -> Points:
+def _only(model: SeasonFit, points: NewPoints, kept: Indices, names: tuple[str, ...]) -> NewPoints:
     """Some of the points, without the warnings that concerned the others."""
     general = tuple(one for one in points.warnings if Notice.of(one).code == "elevation_interpolated")
     elevation = None if points.elevation is None else points.elevation[kept]
     covariates = {name: column[kept] for name, column in points.covariates.items()}
-    some = Points(points.coordinates[kept], elevation, names, warnings=general, covariates=covariates)
+    some = NewPoints(points.coordinates[kept], elevation, names, warnings=general, covariates=covariates)
     return with_cautions(model, some)
 
 

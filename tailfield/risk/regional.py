@@ -34,10 +34,17 @@ from tailfield.risk.shares import EFFORT, share_chances
 if TYPE_CHECKING:
     from tailfield.risk.daily.result import DailyRisk
 
-SHARE, PERIOD, HORIZON = 0.25, 10.0, 10
+SHARE = 0.25
+PERIOD = 10.0
+HORIZON = 10
 _CURVE = np.array([0.01, 0.025, *np.arange(1, 21) / 20])
-_ENOUGH_IF_SMALL, _ENOUGH, _ROUGH_ABOVE, _ROUGH_DRAW = 0.035, 0.07, 0.1, 0.3
-_SMALL, _LARGE = 800, 3000  # Points.
+_ENOUGH_IF_SMALL = 0.035
+_ENOUGH = 0.07
+_ROUGH_ABOVE = 0.1
+_ROUGH_DRAW = 0.3
+# Points.
+_SMALL = 800
+_LARGE = 3000
 _CLIMATES_AHEAD = 6  # A region's chance is simulated in so many; one point's is exact in every year.
 
 

@@ -80,7 +80,9 @@ class Scene:
     def __init__(self, model: SeasonFit, region: Region, method: str | None, draws: int, seed: int) -> None:
         # One point needs no dependence, so an analysis of one station can answer too.
         self.fit: Fit | None = model.fit(method) if len(region) > 1 or method else None
-        self.model, self.region, self.method = model, region, method
+        self.model = model
+        self.region = region
+        self.method = method
         self._is_paired = model.gev.interval_method == "joint" and getattr(self.fit, "method", "") == "joint"
         self.posterior = PosteriorDraws(self.fit, region.km, draws, seed, paired=self._is_paired)
 

@@ -16,15 +16,20 @@ def weighted_quantiles(values: Array, weights: Array, shares: Array) -> Array:
     Values go into bins, and only the bins that hold a quantile are sorted. They may be infinite.
     """
     n = values.shape[1]
-    found, totals = np.empty((len(values), len(shares))), np.empty(n + 1)
-    bins, members = np.empty(n, np.int32), np.empty(n, np.int32)
-    first, following = np.empty(n, np.int32), np.empty(n, np.int32)  # A linked list for each bin.
+    found = np.empty((len(values), len(shares)))
+    totals = np.empty(n + 1)
+    bins = np.empty(n, np.int32)
+    members = np.empty(n, np.int32)
+    # A linked list for each bin.
+    first = np.empty(n, np.int32)
+    following = np.empty(n, np.int32)
     for k in range(len(values)):
         row = values[k]
         for i in range(n):
             value = min(max(row[i], -_FARTHEST), _FARTHEST)
             bins[i] = int((n - 1) * (0.5 + 0.5 * value / (_HALF_WIDTH + abs(value))))
-        totals[:], first[:] = 0.0, -1
+        totals[:] = 0.0
+        first[:] = -1
         for i in range(n):
             following[i] = first[bins[i]]
             first[bins[i]] = i
@@ -32,7 +37,8 @@ def weighted_quantiles(values: Array, weights: Array, shares: Array) -> Array:
         for i in range(n):
             totals[i + 1] += totals[i]
 
-        current, size = -1, 0
+        current = -1
+        size = 0
         for j in range(len(shares)):
             share = min(max(shares[j], 1e-300), totals[n])
             holder = current if current >= 0 and totals[current] < share else 0

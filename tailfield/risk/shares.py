@@ -31,14 +31,16 @@ _LOCAL = np.array([0.6, 1.1])
 _EVEN = np.full(len(_REGIONAL) + len(_LOCAL), 1 / (len(_REGIONAL) + len(_LOCAL)))
 # These keep the weights bounded, and serve the shares that the mixture was not tuned for.
 _DEFENSIVE = np.array([0.15, 0, 0.06, 0, 0.04, 0, 0, 0, 0, 0, 0, 0])
-_PILOT_DRAWS, _PILOT_FIELDS = 10, 384
+_PILOT_DRAWS = 10
+_PILOT_FIELDS = 384
 _FEWEST_FIELDS = 128
 _COST_OF_A_FIELD = 100  # In points.
 _LARGE = 2000  # Points.
 #: The relative error wanted of one draw's chance: a fifth of the posterior spread, within these limits.
 _DRAW_ERROR = 0.02, 0.1
 # On few points, or many threads, the draws only queue for Python's lock.
-_FEWEST_FOR_THREADS, _MOST_THREADS = 400, 4
+_FEWEST_FOR_THREADS = 400
+_MOST_THREADS = 4
 _LEAST_ALPHA = 1e-6
 _LEAST_CHANCE = 1e-300
 _SINGLE_EXPONENTS = -50, 80  # Within these, single precision is neither slow nor infinite.
@@ -93,7 +95,9 @@ def _tuned(
 ) -> tuple[Array, int]:
     """The mixture that minimises the relative variance, and the number of fields that then suffices."""
     possible = np.flatnonzero((chances > 0) @ weights >= shares[:, 0] - SLACK)
-    estimates, relative, ratios = [], [], []
+    estimates = []
+    relative = []
+    ratios = []
     for row in possible[:_PILOT_DRAWS]:
         draw = _Draw(posterior, row, chances[row], weights, shares[row, :1])
         given, ratio = draw.simulate(_EVEN, _PILOT_FIELDS, rng)

@@ -14,7 +14,7 @@ from lrsm.support.notices import Notice
 from tailfield.data.sites import DEGREES
 from tailfield.io.files.kinds import kind_of
 from tailfield.io.netcdf.opening import Cube, name_of, opened
-from tailfield.io.netcdf.positions import Grid, metres
+from tailfield.io.netcdf.positions import CellPositions, metres
 from tailfield.io.netcdf.variables import (
     Roles,
     elevation_variables,
@@ -49,7 +49,7 @@ class Terrain:
             dims = dataset.variables[self.variable].dims
             roles = Roles(dataset, self.variable, columns)
             time_dim = next((name for name in roles.ranked("date") if name in dims), None)
-            grid = Grid(roles, dims, time_dim)
+            grid = CellPositions(roles, dims, time_dim)
             self.axes = grid.axes
             (self.x, self.y) = grid.coordinates()
             self.first = {dim: 0 for dim in dims if dim not in grid.space}

@@ -13,7 +13,7 @@ from tailfield.io.netcdf.conventions import is_flag, linked, texts, time_method,
 from tailfield.io.netcdf.grib import HYPERCUBE
 from tailfield.io.netcdf.opening import ZERO_FILL
 from tailfield.io.netcdf.parts import file_label, labels_along, parts_of
-from tailfield.io.netcdf.positions import Grid
+from tailfield.io.netcdf.positions import CellPositions
 from tailfield.io.netcdf.time_coordinates import time_coordinate
 from tailfield.io.netcdf.variables import Roles, listing, units_of, variable_named
 from tailfield.io.site_layout import Layout
@@ -61,7 +61,7 @@ def panel_of(
     subject = roles.dataset.variables[roles.subject]
     notes: list[str] = []
     time = time_coordinate(roles)
-    layout = Grid(roles, subject.dims, time.dim).layout(request.box, known, notes)
+    layout = CellPositions(roles, subject.dims, time.dim).layout(request.box, known, notes)
     if "expver" in dataset.variables:
         versions = [version.lstrip("0") for version in texts(dataset["expver"].values.ravel())]
         if "5" in versions:

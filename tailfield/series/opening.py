@@ -30,7 +30,7 @@ from tailfield.series.preparing import OUTSIDE_BOX, Prepared, prepare
 from tailfield.series.running_totals import Evidence
 from tailfield.series.series import Series
 from tailfield.series.tiles import tiles_of
-from tailfield.series.tracks import Timing, tracks_of
+from tailfield.series.tracks import StepCensus, tracks_of
 
 # After so many files on one grid that the box misses, the rest are not worth hours of reading.
 _PATIENCE = 1000
@@ -81,7 +81,7 @@ def open_series(
         key: list(tracks_of([one for one in holdings if key in one.chunks], columns, len(all_sites)))
         for key in keys
     }
-    timings = {key: Timing() for key in keys}
+    timings = {key: StepCensus() for key in keys}
     for key in keys:
         for track in tracks[key]:
             timings[key].add(track, zone, calendar)

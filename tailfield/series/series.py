@@ -18,7 +18,7 @@ from tailfield.series.index import Index, OpenInputs
 from tailfield.series.panels import VALUE, Request, discard_notes
 from tailfield.series.pieces import Job, Piece, Result, Task, Treatment, results_of, tasks_of
 from tailfield.series.tiles import Placement, Tile, tiles_of
-from tailfield.series.tracks import Timing, Track
+from tailfield.series.tracks import StepCensus, Track
 
 
 class Consumer(Protocol):
@@ -41,7 +41,7 @@ class Series:
     calendar: str
     treatments: dict[str, Treatment]
     tracks: dict[str, list[Track]]
-    timings: dict[str, Timing]
+    timings: dict[str, StepCensus]
     """These three are by variable: VALUE, or the name of a covariate."""
     index: Index
     columns: dict[str, Integers]

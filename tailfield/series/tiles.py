@@ -24,7 +24,7 @@ TILE_CELLS = 2_500_000
 _SMALLEST_READ = 30_000
 
 
-class Cells(NamedTuple):
+class TileCells(NamedTuple):
     """Where the sites of a tile lie in an array."""
 
     window: dict[str, slice]
@@ -37,7 +37,7 @@ class Read(NamedTuple):
 
     input: int
     part: int
-    cells: Cells
+    cells: TileCells
     steps: slice
     rows: Integers
     """The tile's row for each of those steps, or −1."""
@@ -130,14 +130,14 @@ def _site_blocks(placed: Placement, layout: str, chunk: tuple[int, ...]) -> list
     return [sites[rows] for rows in pd.Series(numbers).groupby(numbers).indices.values()]
 
 
-def _cells_of(placed: Placement, layout: str, sites: Integers) -> Cells:
+def _cells_of(placed: Placement, layout: str, sites: Integers) -> TileCells:
     indices = placed.layouts[layout].indices(_own_indices(placed, layout, sites))
     if not indices:
-        return Cells({}, None)
+        return TileCells({}, None)
     window = {dim: slice(int(along.min()), int(along.max()) + 1) for dim, along in indices.items()}
     shape = [span.stop - span.start for span in window.values()]
     picks = np.ravel_multi_index([along - along.min() for along in indices.values()], shape)
-    return Cells(window, None if np.array_equal(picks, np.arange(math.prod(shape))) else picks)
+    return TileCells(window, None if np.array_equal(picks, np.arange(math.prod(shape))) else picks)
 
 
 def _time_spans(

@@ -66,7 +66,7 @@ def tracks_of(holdings: list[Holding], columns: Mapping[str, Integers], n_sites:
 
 
 @dataclass(eq=False)
-class Timing:
+class StepCensus:
     """What the times of all the tracks of a variable show together."""
 
     own_steps: list[int] = field(default_factory=list)

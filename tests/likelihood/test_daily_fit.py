@@ -10,7 +10,7 @@ from likelihood.daily.events import Timing, find_events, is_hit, observed_shares
 from likelihood.daily.fit import DailyFit, DayModel, fit_daily
 from likelihood.daily.process import scale_and_field
 from likelihood.daily.rates import Experiment, Target
-from likelihood.daily.simulation import Simulator
+from likelihood.daily.simulation import SeasonSimulator
 from lrsm.support.errors import InputError
 from tailfield.example.days import heat_process
 
@@ -34,7 +34,7 @@ def truth():
 @pytest.fixture(scope="module")
 def fit(truth):
     rng = np.random.default_rng(0)
-    values = Simulator(truth, DAYS, 0).seasons(200, rng).transpose(1, 2, 0).round(1)
+    values = SeasonSimulator(truth, DAYS, 0).seasons(200, rng).transpose(1, 2, 0).round(1)
     values[rng.random(values.shape) < 0.1] = np.nan
     values[:80, :, :5] = np.nan
     return fit_daily(values, SITES, refits=4)
@@ -71,7 +71,7 @@ def test_importance_sampling_matches_plain_counting(alpha, share, daily, timing)
     (rates,) = Experiment(fit, weights, [Target(share, lambda _, rows: chances[rows])], timing, 0).rates(3)
 
     rng = np.random.default_rng(1)
-    plain = np.hstack([Simulator(model.process, DAYS, seed).seasons(10_000, rng) for seed in (1, 2, 3)])
+    plain = np.hstack([SeasonSimulator(model.process, DAYS, seed).seasons(10_000, rng) for seed in (1, 2, 3)])
     for draw in (0, 1):
         excess = plain - model.day_margin.level(chances[draw]).astype(np.float32)[:, None, None]
         years = find_events(is_hit(observed_shares(excess, weights, timing.within), share), timing).year

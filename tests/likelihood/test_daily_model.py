@@ -9,14 +9,14 @@ import lrsm
 from likelihood import GevMargins
 from likelihood.daily.chi import CHANCES, log_chi
 from likelihood.daily.clustering import extremal_indices
-from likelihood.daily.counts import Exceedances, Pairs, choose_pairs
+from likelihood.daily.counts import Exceedances, SitePairs, choose_pairs
 from likelihood.daily.day_shifts import aligned, day_shifts
 from likelihood.daily.events import Timing, find_events, footprints, is_hit, observed_shares
 from likelihood.daily.fit import DayModel
 from likelihood.daily.margin import DayMargin, log_scale, logistic
 from likelihood.daily.process import scale_and_field
 from likelihood.daily.rates import hit_days
-from likelihood.daily.simulation import Simulator, log_x
+from likelihood.daily.simulation import SeasonSimulator, log_x
 from likelihood.daily.values import DailyMargins, site_quantiles
 from tailfield.example.days import heat_process, simulated_temperatures
 
@@ -76,7 +76,7 @@ def test_counts_match_plain_counting_across_gaps(lag):
     rng = np.random.default_rng(lag)
     values = rng.normal(size=(70, 80, 3)) + rng.normal(size=(70, 1, 1))
     values[rng.random(values.shape) < 0.2] = np.nan
-    counts = Exceedances(values, values, (0.1,), rng).counts(Pairs(np.array([0]), np.array([2])), lag)
+    counts = Exceedances(values, values, (0.1,), rng).counts(SitePairs(np.array([0]), np.array([2])), lag)
 
     passed = np.where(
         np.isnan(values), np.nan, values > np.nanquantile(values, 0.9, axis=(0, 1), method="hazen")
@@ -149,7 +149,7 @@ def test_hit_days_match_plain_comparison_for_every_draw():
 @pytest.mark.parametrize("lag", [0, 2])
 def test_simulated_fields_have_the_stated_covariances(lag):
     process = heat_process(SITES)._replace(nugget=torch.linspace(0.01, 0.6, 12, dtype=torch.float64))
-    simulator, rng = Simulator(process, 30, seed=0), np.random.default_rng(0)
+    simulator, rng = SeasonSimulator(process, 30, seed=0), np.random.default_rng(0)
     fields = np.concatenate([simulator.gaussians(700, rng) for _ in range(8)], axis=2)
     first, second = torch.cartesian_prod(*[torch.arange(12)] * 2).T
     stated = scale_and_field(process.covariances(first, second) * process.autocorrelations(tensor(lag)))
@@ -166,7 +166,9 @@ def test_a_daily_chance_gives_the_stated_yearly_one(alpha):
     # Four times the usual simulation, whose own error of about 0.006 would take up half the tolerance.
     model = DayModel(process, extremal_indices(process, 60, 0, cells=2**20), 60)
     rng = np.random.default_rng(0)
-    maxima = np.hstack([Simulator(process, 60, seed).seasons(8000, rng).max(axis=2) for seed in range(3)])
+    maxima = np.hstack(
+        [SeasonSimulator(process, 60, seed).seasons(8000, rng).max(axis=2) for seed in range(3)]
+    )
     for yearly in (0.7, 0.5, 0.05):
         daily = model.yearly_margin.daily(np.full(3, yearly))
         counted = np.mean(maxima > model.day_margin.level(daily)[:, None], axis=1)

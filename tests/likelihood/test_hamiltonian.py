@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from likelihood.samplers.dynamics import Box, Dynamics
+from likelihood.samplers.dynamics import Bounds, Dynamics
 from likelihood.samplers.hamiltonian import State, StepSize, transition
 from likelihood.samplers.metric import SparseMetric
 
@@ -30,7 +30,7 @@ def test_it_samples_a_truncated_normal_law(pressure):
     mean, precision, box = (
         np.array([0.0, -pressure, 0.5]),
         np.linalg.inv(covariance),
-        Box(np.zeros(2), np.array([5, 1.5])),
+        Bounds(np.zeros(2), np.array([5, 1.5])),
     )
     rng = np.random.default_rng(1)
     exact = rng.multivariate_normal(mean, covariance, 400_000)
@@ -61,7 +61,7 @@ def test_a_strong_force_at_a_bound_needs_no_smaller_step():
         StepSize(),
     )
     dynamics = Dynamics(
-        SparseMetric(sparse.eye_array(2)), Box(np.zeros(1), np.ones(1)), start, state.gradient
+        SparseMetric(sparse.eye_array(2)), Bounds(np.zeros(1), np.ones(1)), start, state.gradient
     )
     draws = []
     for _ in range(4000):
@@ -73,7 +73,7 @@ def test_a_strong_force_at_a_bound_needs_no_smaller_step():
 
 def test_long_steps_are_exact_for_the_normal_law_of_the_metric():
     """Plain leapfrog steps of this length would accept nothing in so many dimensions."""
-    rng, nowhere = np.random.default_rng(4), Box(np.empty(0), np.empty(0))
+    rng, nowhere = np.random.default_rng(4), Bounds(np.empty(0), np.empty(0))
     precisions = rng.uniform(0.1, 10, 5000)
 
     def target(x):
@@ -89,7 +89,7 @@ def test_a_cliff_is_reported_as_a_divergence():
     def target(x):
         return (0.0 if abs(x[0]) < 1e-3 else -np.inf), np.zeros(1)
 
-    state, nowhere = State(np.zeros(1), 0.0, np.zeros(1)), Box(np.empty(0), np.empty(0))
+    state, nowhere = State(np.zeros(1), 0.0, np.zeros(1)), Bounds(np.empty(0), np.empty(0))
     dynamics = Dynamics(SparseMetric(sparse.eye_array(1)), nowhere, state.position, state.gradient)
     after, info = transition(target, state, dynamics, 0.5, np.random.default_rng(3))
     assert info.divergent and after is state

@@ -12,7 +12,7 @@ import tailfield
 from lrsm.support.archive import write_archive
 from tailfield.data.projection import Projection
 from tailfield.prediction import drawing
-from tailfield.prediction.points import Points, grid_points, listed_points
+from tailfield.prediction.points import NewPoints, grid_points, listed_points
 
 PLACES = pd.DataFrame(
     {"site": ["=1+1", "007"], "lon": [179.6, -179.5], "lat": [-17.2, -16.6], "elev_m": [200.0, 700.0]}
@@ -59,7 +59,7 @@ def test_a_damaged_foreign_or_newer_analysis_is_refused(stored, model, refusal, 
 
 
 def test_predictions_beside_the_sites_follow_each_year(model):
-    points = Points(model.maxima.coordinates + 0.001, model.maxima.elevation)
+    points = NewPoints(model.maxima.coordinates + 0.001, model.maxima.elevation)
     (piece,) = drawing.draw_pieces(model, points, years=[2010, 2002, 2005], method="vecchia", draws=60)
     observed, usual = model.values[[2, 5, 10]], model.values.mean(axis=0)
     errors = np.median(piece.values, axis=0) - observed
@@ -77,7 +77,7 @@ def test_a_year_with_one_site_can_be_predicted(model):
 def test_pieces_are_bounded_and_cover_everything_once(model, monkeypatch):
     monkeypatch.setattr(drawing, "PIECE_VALUES", 12)
     monkeypatch.setattr(drawing, "_MOST_POINTS", 3)
-    points, covered = Points(model.maxima.coordinates[:4] + 0.1, np.full(4, 300.0)), np.zeros((3, 4))
+    points, covered = NewPoints(model.maxima.coordinates[:4] + 0.1, np.full(4, 300.0)), np.zeros((3, 4))
     for piece in drawing.draw_pieces(model, points, years=range(2001, 2004), draws=2):
         assert (
             piece.values.shape == (2, *covered[piece.years, piece.points].shape) and piece.values.size <= 12

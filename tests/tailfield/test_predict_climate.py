@@ -13,7 +13,7 @@ import tailfield
 from tailfield.model.fit_season import fit_season
 from tailfield.model.settings import checked_settings
 from tailfield.prediction.drawing import draw_pieces, margin_draws
-from tailfield.prediction.points import Points
+from tailfield.prediction.points import NewPoints
 
 YEARS = np.setdiff1d(np.arange(1980, 2021), [1990])
 SITES = 100 * lrsm.uniform_sites(36, seed=0)
@@ -48,7 +48,7 @@ def test_each_year_has_its_own_climate_and_return_levels_the_stated_one(heat, wa
     np.testing.assert_allclose(later["return_level_100"] - found["return_level_100"], 4, atol=0.6)
     assert later["median"].equals(found["median"])
     assert [notice.code for notice in later.attrs["warnings"]] == ["gev_climate_beyond_record"]
-    usual = margin_draws(heat.season(), Points(PLACES.to_numpy()), 50, 0)[0].mean(axis=(0, 2))
+    usual = margin_draws(heat.season(), NewPoints(PLACES.to_numpy()), 50, 0)[0].mean(axis=(0, 2))
     assert np.polyfit(YEARS, usual, 1)[0] == pytest.approx(0.1, abs=0.015)
 
 
@@ -59,7 +59,7 @@ def test_a_chance_far_below_one_in_the_draws_is_not_zero(heat):
 
 
 def test_the_margins_own_uncertainty_reaches_the_draws(heat):
-    model, points = heat.season(), Points(PLACES.to_numpy())
+    model, points = heat.season(), NewPoints(PLACES.to_numpy())
     vague = dict(model.gev.draws, shape=model.gev.draws["shape"] + np.resize([-0.3, 0.3], (400, 1)))
     highest = [
         next(draw_pieces(replace(model, gev=gev), points, years=range(2011, 2021), draws=100)).values.max()

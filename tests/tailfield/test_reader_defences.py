@@ -91,8 +91,8 @@ def test_flags_that_are_not_applied(name, cell, warned, daily):
 def test_dates_in_parts_and_a_row_of_units(daily, saved):
     expected, date = block_maxima(daily), daily.pop("date").dt
     for parts in [
-        {"YEAR": date.year, "DOY": date.dayofyear},
-        {"year": date.year, "day": date.dayofyear},
+        {"YEAR": date.year, "DOY": date.day_of_year},
+        {"year": date.year, "day": date.day_of_year},
         {"yyyy": date.year, "mm": date.month, "dd": date.day},
         {"Jahr": date.year, "Monat": date.month, "Tag": date.day},
         {"year": date.year, "month": date.month_name(), "day": date.day},

@@ -7,7 +7,7 @@ from scipy.stats import binom, multivariate_normal, norm
 
 import lrsm
 from lrsm import Matern, TwoScale
-from lrsm.gaussian.factor import Graph
+from lrsm.gaussian.factor import VecchiaGraph
 from tailfield.data.projection import Projection
 from tailfield.risk.areas import areas, thiessen_areas
 from tailfield.risk.conditional import given_one
@@ -103,7 +103,7 @@ def test_weighted_quantiles_are_numpy_s(n):
 
 def test_one_field_spans_all_the_points():
     km = sites(400)
-    factor, exact = Graph(km).factor(GENERAL), GENERAL.between(km, km).fill_diagonal_(1).numpy()
+    factor, exact = VecchiaGraph(km).factor(GENERAL), GENERAL.between(km, km).fill_diagonal_(1).numpy()
     implied = factor.covariance_times(np.eye(400, dtype=np.float32))
     assert np.abs(implied - exact).max() < 0.03 and implied.mean() == pytest.approx(exact.mean(), rel=0.01)
     identity = np.eye(400, dtype=np.float32)

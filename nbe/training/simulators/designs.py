@@ -59,7 +59,8 @@ def warp(sites: Array, strength: float, rng: Generator) -> Array:
     typically halved in some parts of the region and doubled in others.
     """
     for _ in range(4):
-        wave, angle = rng.normal(0, 4, 2), rng.uniform(0, 2 * np.pi)
+        wave = rng.normal(0, 4, 2)
+        angle = rng.uniform(0, 2 * np.pi)
         shift = 0.6 * strength / np.linalg.norm(wave) * np.sin(sites @ wave + rng.uniform(0, 2 * np.pi))
         sites = sites + np.outer(shift, [np.cos(angle), np.sin(angle)])
     return sites
@@ -86,7 +87,8 @@ def with_enough_left(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def round_off(scores: Array, max_tie_rate: float, rng: Generator) -> Array:
     """Skewed, rounded measurements of normal scores, as from a thermometer read to whole degrees."""
-    n_sites, skew = scores.shape[1], rng.uniform(-0.15, 0.4)
+    n_sites = scores.shape[1]
+    skew = rng.uniform(-0.15, 0.4)
     # Two standard normal values share a bin of width w with chance about w / (2 √π).
     width = 2 * np.sqrt(np.pi) * max_tie_rate * rng.random() ** 1.5 * rng.lognormal(0, 0.25, n_sites)
     return np.round(np.expm1(skew * scores) / (skew * width) + rng.random(n_sites))

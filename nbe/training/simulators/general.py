@@ -112,7 +112,8 @@ class GeneralSimulator(Simulator):
         """
         low, high = self.problem.prior.alpha
         while True:
-            nu, across = rng.uniform(0.3, 1.5), np.exp(rng.uniform(np.log(0.4), np.log(4)))
+            nu = rng.uniform(0.3, 1.5)
+            across = np.exp(rng.uniform(np.log(0.4), np.log(4)))
             stretched = sites @ stretching(np.exp(abs(rng.normal(0, 0.3))), rng.uniform(0, 180))
             rho = 0.7 / across ** (1 / nu)
             u = simulate_brown_resnick(stretched, self._length(sites, rng), rho=rho, nu=nu, seed=rng)

@@ -55,7 +55,8 @@ class PlainSimulator(Simulator):
                 draw_field = field.sampler(Matern(rho=math.exp(log_rho), nu=self.problem.nu))
             truth = self.problem.draw_working(rng, log_rho)
             natural = self.problem.by_name(truth)
-            alpha, nugget = natural["alpha"], natural.get("nugget", 0.0)
+            alpha = natural["alpha"]
+            nugget = natural.get("nugget", 0.0)
             n_times = self.design.draw_length(self.problem, len(sites), rng)
             log_x, _ = mix(draw_field(n_times, rng), alpha, nugget, rng)
             yield replace(self._observe(sites, log_x, alpha, rng), truth=tuple(truth.tolist()))

@@ -13,7 +13,8 @@ _MOST_ROUNDING_TIES = 0.25
 
 def draw_years(n_times: int, rng: Generator) -> Array:
     """Mostly consecutive; else with years missing here and there, or with one long break."""
-    steps, kind = np.ones(n_times), rng.random()
+    steps = np.ones(n_times)
+    kind = rng.random()
     if kind < 0.08:
         steps = rng.geometric(rng.uniform(0.3, 1), n_times).astype(float)
     elif kind < 0.12:
@@ -23,7 +24,8 @@ def draw_years(n_times: int, rng: Generator) -> Array:
 
 def draw_covariate(years: Array, rng: Generator) -> Array:
     """Mostly the year; else a noisy curve like the global mean temperature, an index, or a step."""
-    time, kind = (years - years[0]) / np.ptp(years), rng.random()
+    time = (years - years[0]) / np.ptp(years)
+    kind = rng.random()
     if kind < 0.7:
         return time
     if kind < 0.88:

@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 # Outside this range NumPy writes an exponent, or the arithmetic below is no longer exact.
-_SMALLEST, _LARGEST = 1e-3, 1e6
+_SMALLEST = 1e-3
+_LARGEST = 1e6
 _GROUP = 10_000
 _GROUPS = 3
 # The four digits of each group of decimals; and again without their closing zeros, for the last group.

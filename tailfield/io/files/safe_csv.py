@@ -54,7 +54,8 @@ def _spelled(column: pd.Series) -> _Spelled:
     if column.dtype == np.float32:
         return _Spelled(np.arange(len(column)), float32_bytes(column.to_numpy()))
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, cells = column.cat.codes.to_numpy(), column.cat.categories
+        codes = column.cat.codes.to_numpy()
+        cells = column.cat.categories
     else:
         codes, cells = column.factorize()
     if column.dtype.kind in "iuf":

@@ -30,7 +30,7 @@ _GRAVITY = 9.80665
 _GEOPOTENTIAL = ("m**2s**-2", "m2s-2", "m2/s2", "m^2/s^2", "m^2s^-2")
 
 
-class Grid:
+class CellPositions:
     """The variables that place and name the cells, without their time dimension."""
 
     def __init__(self, roles: Roles, dims: tuple[Any, ...], time_dim: str | None) -> None:

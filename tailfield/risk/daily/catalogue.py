@@ -13,7 +13,7 @@ import pandas as pd
 from likelihood.daily.events import Events, Timing, find_events, footprints, running_maximum
 from likelihood.daily.fit import DayModel
 from likelihood.daily.rates import hit_days
-from likelihood.daily.simulation import Simulator
+from likelihood.daily.simulation import SeasonSimulator
 from likelihood.gev.margins import part_of
 from lrsm.gaussian.factor import Singles
 from lrsm.support.arrays import Array
@@ -24,7 +24,7 @@ from tailfield.data.spelling import spelled
 from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
 from tailfield.risk.daily.catalogue_files import writer_for
-from tailfield.risk.daily.dating import Analogues
+from tailfield.risk.daily.dating import ObservedDates
 from tailfield.risk.daily.scene import DailyScene
 from tailfield.risk.daily.wording import when
 from tailfield.risk.scene import Level
@@ -113,7 +113,8 @@ class EventCatalogue:
         """All of it, as the NetCDF file has it."""
         import xarray as xr
 
-        maxima, points = self._scene.model.maxima, self.region.table()
+        maxima = self._scene.model.maxima
+        points = self.region.table()
         coordinates = {
             "event": ("event", np.arange(1, len(self.events) + 1)),
             "site": ("site", np.array(self.region.names, dtype=object)),
@@ -166,7 +167,8 @@ class EventCatalogue:
 
     def _seasons(self) -> Iterator[SimulatedYears]:
         """The years are shared out among the margins' draws, and those among the refits."""
-        scene, refits = self._scene, self._scene.fit.refits
+        scene = self._scene
+        refits = self._scene.fit.refits
         rng = scene.yearly.posterior.generator("daily events")
         ends = np.arange(scene.draws + 1) * self.years // scene.draws
         for index, draws in enumerate(np.array_split(np.flatnonzero(np.diff(ends)), len(refits))):
@@ -174,7 +176,7 @@ class EventCatalogue:
                 continue
             model = refits[index]
             years = int(ends[draws[-1] + 1] - ends[draws[0]])
-            simulator = Simulator(model.process, model.days, int(rng.integers(2**32)), years=years)
+            simulator = SeasonSimulator(model.process, model.days, int(rng.integers(2**32)), years=years)
             step = 8 * simulator.years_at_once
             for draw in draws.tolist():
                 for first in range(ends[draw], ends[draw + 1], step):
@@ -191,11 +193,15 @@ class EventCatalogue:
 
     @cached_property
     def _simulated(self) -> tuple[pd.DataFrame, Singles]:
-        scene, target, weights = self._scene, self._target, self.region.weights.astype(np.float32)
+        scene = self._scene
+        target = self._target
+        weights = self.region.weights.astype(np.float32)
         typical = np.median(target.chances(scene.fit.best, slice(None)), axis=0)
-        analogues = Analogues(scene, typical, target.share, self._timing)
+        analogues = ObservedDates(scene, typical, target.share, self._timing)
         rng = scene.yearly.posterior.generator("dates")
-        tables, values, count = [], [], 0
+        tables = []
+        values = []
+        count = 0
         for part in self._seasons():
             chances = target.chances(part.model, slice(part.draw, part.draw + 1))
             levels = part.model.day_margin.level(chances).astype(np.float32)

@@ -81,7 +81,8 @@ def _write_hazard(catalogue: "xr.Dataset", scratch: Path, _: Path) -> None:
     """The layout that `climada.hazard.Hazard.from_hdf5` reads, with the centroids as plain arrays."""
     import h5py
 
-    count, years = catalogue.sizes["event"], catalogue["year"].to_numpy()
+    count = catalogue.sizes["event"]
+    years = catalogue["year"].to_numpy()
     months = 12 * ((years - 1) % _LAST_YEAR + 1 - 1970) + catalogue["month"].to_numpy() - 1
     days = (
         months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)

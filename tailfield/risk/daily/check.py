@@ -10,7 +10,7 @@ from scipy.special import bdtr
 
 from likelihood.daily.events import Timing, is_hit, observed_shares, sustained
 from likelihood.daily.rates import daily_shares
-from likelihood.daily.simulation import Simulator
+from likelihood.daily.simulation import SeasonSimulator
 from lrsm.gaussian.factor import Singles
 from lrsm.support.arrays import Array
 from lrsm.support.notices import Notice
@@ -137,7 +137,8 @@ def simulated_shares(scene: DailyScene, levels: list[Level], regions: Singles, y
 
     The `levels` are return levels of the simulated climate, and each of `regions` (regions, m) has weights.
     """
-    best, record = scene.fit.best, scene.record(None)
+    best = scene.fit.best
+    record = scene.record(None)
     chances = [scene.target(level, level.reference, 1.0).chances(best, slice(0, 1))[0] for level in levels]
     thresholds = best.day_margin.level(np.array(chances)).astype(np.float32)
     present = np.stack(
@@ -154,7 +155,7 @@ def simulated_shares(scene: DailyScene, levels: list[Level], regions: Singles, y
 def simulated_records(scene: DailyScene, gaps: NDArray[np.bool_], count: int) -> Iterator[Singles]:
     """log X in `count` records from the best fit, each with these `gaps` (m, years, days)."""
     best = scene.fit.best
-    simulator = Simulator(best.process, best.days, scene.seed)
+    simulator = SeasonSimulator(best.process, best.days, scene.seed)
     rng = scene.yearly.posterior.generator("daily records")
     for _ in range(count):
         log_x = simulator.seasons(gaps.shape[1], rng)

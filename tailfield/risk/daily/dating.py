@@ -23,14 +23,16 @@ _MILDEST_CHANCE = 0.2
 _JITTER = 2  # Days.
 
 
-class Analogues:
+class ObservedDates:
     """The record's events for a question. If it has too few, those at a milder level stand in.
 
     `chances` (m,) are the points' daily chances of passing. A new point takes the days of the nearest site.
     """
 
     def __init__(self, scene: DailyScene, chances: Array, share: float, timing: Timing) -> None:
-        model, km, weights = scene.model, scene.region.km, scene.region.weights
+        model = scene.model
+        km = scene.region.km
+        weights = scene.region.weights
         sites = KDTree(model.maxima.km).query(km)[1] if scene.region.columns is None else scene.region.columns
         distinct, which = np.unique(sites, return_inverse=True)
         record = in_climate(model, scene.daily.record.values, model.gev.climate).transpose(2, 0, 1)[distinct]

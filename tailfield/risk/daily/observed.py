@@ -141,7 +141,8 @@ def without_season(model: SeasonFit, row: int, method: str | None, seed: int) ->
 def _described(
     scene: DailyScene, values: np.ndarray, shares: Array, events: Events, timing: Timing, least: float
 ) -> list[ObservedEvent]:
-    date, found = scene.daily.record.date, []
+    date = scene.daily.record.date
+    found = []
     for row, first, last, footprint in zip(
         *(part.tolist() for part in events), footprints(values, events), strict=True
     ):

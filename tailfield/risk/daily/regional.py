@@ -35,7 +35,9 @@ def daily_answer(
     scene: Scene, question: Question, timing: Timing, observed: ObservedEvent | None = None
 ) -> DailyRisk:
     """With an `observed` event, the share is that event's, among the sites that had a value."""
-    daily, level, now = DailyScene(scene), question.level, question.climate
+    daily = DailyScene(scene)
+    level = question.level
+    now = question.climate
     weights = scene.region.weights
     if observed:
         weights = weights * ~np.isnan(observed.footprint)
@@ -43,7 +45,8 @@ def daily_answer(
         question = replace(question, share=observed.share)
     same_year = answer(scene.with_weights(weights), replace(question, ahead=None, then=None))
 
-    ahead, years_ahead = np.empty(0), np.empty(0)
+    ahead = np.empty(0)
+    years_ahead = np.empty(0)
     if question.ahead is not None:
         ahead, years_ahead = representative_climates(question.ahead, _CLIMATES_AHEAD)
     climates = [now, *map(Climate, ahead.tolist()), *filter(None, [question.then])]
@@ -152,7 +155,8 @@ def _in_record(
 
 
 def _own_warnings(risk: DailyRisk, same_year: RegionalRisk) -> list[Notice]:
-    found, chance = [], risk.probability.median
+    found = []
+    chance = risk.probability.median
     if risk.record and risk.record.misfit:
         found.append(misfit_warning(risk.record, "this event came"))
     if len(risk.region) > 1 and chance > same_year.probability.median and chance * LONGEST_PERIOD >= 1:

@@ -93,7 +93,8 @@ class DailyScene:
 
     def measured_levels(self, level: Level) -> Array:
         """(m,): the levels for observed values. Their measurement error raises their own return levels."""
-        best, error_sd = self.yearly.best, self.model.gev.error_sd
+        best = self.yearly.best
+        error_sd = self.model.gev.error_sd
         if level.period is None or not error_sd:
             return self.to_pass(level.values(self.yearly, best))
         measured = replace(best, error_sd=error_sd).in_climate(level.reference.value)

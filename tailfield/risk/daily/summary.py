@@ -52,7 +52,8 @@ class DailySummary:
 
 def summarise_days(model: SeasonFit, given: str | None = None, seed: int = 0) -> DailySummary:
     """In the analysis's stated climate. The reach is from the site `given`, by default the most central."""
-    region, now = choose_region(model), model.climate
+    region = choose_region(model)
+    now = model.climate
     level = Level(EVENT_PERIOD, None, now)
     scene = Scene(model, region, None, usual_draws(region), seed)
     counts = RecordCounts(DailyScene(scene))
@@ -72,7 +73,8 @@ def _ranked_events(scene: DailyScene, level: Level) -> list[RankedEvent]:
         return []
     targets = [scene.target(level, level.reference, event.share) for event in events]
     rates = Experiment(scene.fit, scene.region.weights, targets, Timing(), scene.seed).rates(scene.draws)
-    best, climates = scene.yearly.best, scene.model.gev.trend
+    best = scene.yearly.best
+    climates = scene.model.gev.trend
     members = scene.model.maxima.members
     ranked = []
     for event, rate in zip(events, rates, strict=True):
