@@ -47,7 +47,8 @@ def season_rows(model: SeasonFit) -> list[Row]:
 def _same_day_rows(model: SeasonFit) -> list[Row]:
     if model.daily is None or (headline := model.daily.headline) is None:
         return []
-    event = f"Yearly chance that {headline.share:.0%} pass their {level_name(model, int(headline.period))}"
+    verb = "fall below" if model.maxima.minima else "pass"
+    event = f"Yearly chance that {headline.share:.0%} {verb} their {level_name(model, headline.period)}"
     rows = []
     for when, chances in (("on one day", headline.same_day), ("in one year", headline.same_year)):
         lower, median, upper = (

@@ -136,21 +136,23 @@ class EventSet:
         arrow, parquet = map(_arrow, ("pyarrow", "pyarrow.parquet"))
         points = self.region.table()
         n = len(self.region)
-        names = arrow.array(points.pop("site").tolist())
-        kinds = {"year": "int32", "draw": "int32", "site": arrow.dictionary("int32", "string")}
-        kinds |= dict.fromkeys(points, "float64") | {"value": "float32"}
+        names = arrow.array(points.pop("site").tolist()).dictionary_encode()
+        doubts = arrow.array(self._scene.doubts().tolist()).dictionary_encode()
+        kinds = {"year": "int32", "draw": "int32", "site": names.type}
+        kinds |= dict.fromkeys(points, "float64") | {"value": "float32", DOUBTS_COLUMN: doubts.type}
         about = self._attributes() | self._value_attributes()
         schema = arrow.schema(list(kinds.items()), {name: str(value) for name, value in about.items()})
-        with parquet.ParquetWriter(path, schema, use_dictionary=list(kinds)[:-1]) as writer:
+        repeating = [name for name in kinds if name != "value"]
+        with parquet.ParquetWriter(path, schema, use_dictionary=repeating) as writer:
             for years, draw, values in one_ahead(self.pieces()):
+                sites = np.tile(np.arange(n, dtype=np.int32), len(values))
                 columns = [
                     np.repeat(np.arange(years.start, years.stop, dtype=np.int32) + 1, n),
                     np.full(values.size, draw, np.int32),
-                    arrow.DictionaryArray.from_arrays(
-                        np.tile(np.arange(n, dtype=np.int32), len(values)), names
-                    ),
+                    names.take(sites),
                     *(np.tile(points[name].to_numpy(), len(values)) for name in points),
                     values.reshape(-1),
+                    doubts.take(sites),
                 ]
                 writer.write_table(arrow.table(columns, schema=schema))
 

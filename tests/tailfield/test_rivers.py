@@ -224,9 +224,10 @@ def test_a_doubt_appears_wherever_the_sites_numbers_do(doubtful, run, saved, tmp
     assert named(pd.read_csv(doubtful / "sites.csv")) == named(analysis.to_pandas()) == ["s05"]
     assert named(tailfield.regional_risk(analysis, period=10, draws=20).by_site) == ["s05"]
     assert named(tailfield.conditional_risk(analysis, "s00", period=10, draws=20).by_site) == ["s05"]
-    assert named(
-        tailfield.event_set(analysis, 20, draws=20).to_xarray()["warnings"].to_dataframe().reset_index()
-    ) == ["s05"]
+    years = tailfield.event_set(analysis, 20, draws=20)
+    assert named(years.to_xarray()["warnings"].to_dataframe().reset_index()) == ["s05"]
+    years.write(tmp_path / "years.parquet")
+    assert named(pd.read_parquet(tmp_path / "years.parquet")) == ["s05"] * 20
     assert (
         "None of them"
         not in (page := (doubtful / "report.html").read_text()).split("What did the checks")[1][:200]

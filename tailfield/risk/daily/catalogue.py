@@ -21,6 +21,7 @@ from lrsm.support.errors import InputError
 from lrsm.support.files import atomic_path
 from tailfield.data.axes import axis_attributes
 from tailfield.data.spelling import spelled
+from tailfield.model.doubts import DOUBTS_COLUMN
 from tailfield.model.trend import Climate
 from tailfield.risk import phrasing
 from tailfield.risk.daily.catalogue_files import writer_for
@@ -139,6 +140,7 @@ class EventCatalogue:
                 self.region.weights,
                 {"long_name": f"share of the region ({self.region.weighting})"},
             ),
+            DOUBTS_COLUMN: ("site", self._scene.yearly.doubts()),
         }
         attributes = {
             "source": f"Tailfield {version('tailfield')}",

@@ -12,6 +12,7 @@ from lrsm.support.errors import InputError
 from lrsm.support.extras import require
 from tailfield.data.projection import Projection
 from tailfield.io.files.output_folder import netcdf_errors
+from tailfield.model.doubts import DOUBTS_COLUMN
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,18 +59,19 @@ def _write_parquet(catalogue: "xr.Dataset", scratch: Path, _: Path) -> None:
         {str(name): own.to_numpy() for name, own in catalogue.variables.items() if own.dims == (dimension,)}
         for dimension in ("event", "site")
     )
-    names = arrow.array(by_site.pop("site").tolist())
+    names = arrow.array(by_site.pop("site").tolist()).dictionary_encode()
+    doubts = arrow.array(by_site.pop(DOUBTS_COLUMN).tolist()).dictionary_encode()
     by_event = {"event": by_event.pop("event")} | by_event
     about = {name: str(value) for name, value in (catalogue.attrs | catalogue["value"].attrs).items()}
 
     def table(events: slice) -> arrow.Table:
         values = catalogue["value"].to_numpy()[events]
         columns = {name: np.repeat(column[events], n) for name, column in by_event.items()}
-        columns["site"] = arrow.DictionaryArray.from_arrays(
-            np.tile(np.arange(n, dtype=np.int32), len(values)), names
-        )
+        sites = np.tile(np.arange(n, dtype=np.int32), len(values))
+        columns["site"] = names.take(sites)
         columns |= {name: np.tile(column, len(values)) for name, column in by_site.items()}
-        return arrow.table(columns | {"value": values.reshape(-1)}, metadata=about)
+        columns |= {"value": values.reshape(-1), DOUBTS_COLUMN: doubts.take(sites)}
+        return arrow.table(columns, metadata=about)
 
     step = max(1, _ROWS_AT_ONCE // n)
     with parquet.ParquetWriter(scratch, table(slice(0)).schema) as writer:
