@@ -6,6 +6,7 @@ the refits, which share their random numbers, then show how uncertain the depend
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from likelihood.daily.simulation import SeasonSimulator
 from lrsm.gaussian.factor import Singles
 from lrsm.support.arrays import Array, Indices
 from lrsm.support.compiling import compiled
+from lrsm.support.threads import workers
 
 #: The site-days in the large simulation. The refits together take as many again.
 CELLS = 1e8
@@ -98,9 +100,11 @@ class Experiment:
 
     def rates(self, draws: int) -> list[Rates]:
         """For each target. Its levels have one row, or `draws`."""
-        counts, peaks, weights = self._count_large()
+        with workers(2) as each:
+            large = each(call, [self._count_large])
+            refitted = np.array(list(each(self._on_ladder, self._fit.refits)))
+            counts, peaks, weights = next(large)
         by_share = is_hit(peaks[:, None], SHARES[:, None]) @ weights / weights.sum()
-        refitted = np.array([self._on_ladder(model) for model in self._fit.refits])
         deviates = student_deviates(draws, len(refitted), self._generator("deviates"))
 
         found = []

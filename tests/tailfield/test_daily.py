@@ -199,6 +199,35 @@ def test_the_three_files_hold_the_same_events(model, tmp_path):
         catalogue.write(tmp_path / "events.nc")
 
 
+def test_a_catalogue_carries_the_doubts_about_a_site(model, tmp_path):
+    shape = np.where(np.arange(25) == 3, 0.7, model.gev.shape)
+    doubtful = replace(model, gev=replace(model.gev, shape=shape))
+    catalogue = tailfield.event_set(doubtful, 20, within=1, draws=2)
+    catalogue.write(tmp_path / "events.parquet")
+    by_site = catalogue.to_xarray()["warnings"].to_dataframe().reset_index()
+    for rows in (by_site, pd.read_parquet(tmp_path / "events.parquet")):
+        assert set(rows["site"][rows["warnings"].str.contains("very heavy")]) == {"s03"}
+
+
+def test_threads_do_not_change_an_answer(model, allow_two_threads):
+    in_turn = ask(model, period=2, share=0.5, within=1)
+    allow_two_threads()
+    np.testing.assert_allclose(
+        ask(model, period=2, share=0.5, within=1).drawn_chances, in_turn.drawn_chances, rtol=1e-4
+    )
+
+
+def test_a_date_that_is_left_out_stays_in_the_record_and_leaves_the_fit(model):
+    row, day = np.unravel_index(
+        model.daily.record.values.mean(axis=2).argmax(), (len(model.maxima.years), 92)
+    )
+    date = model.daily.record.date(row, day)
+    inside, outside = (ask(model, date=date, threshold=33, leave_out=left) for left in (False, True))
+    assert outside.observed.share == inside.observed.share and not outside.in_fit
+    assert np.isnan(outside.model.gev.maxima[row]).all()
+    assert outside.model.daily.fit.quantiles[-1].mean() < inside.model.daily.fit.quantiles[-1].mean()
+
+
 def test_a_catalogue_may_be_empty(model, tmp_path):
     catalogue = tailfield.event_set(model, 10, within=1, threshold=80, draws=2)
     catalogue.write(tmp_path / "none.parquet")
