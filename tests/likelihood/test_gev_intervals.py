@@ -8,6 +8,7 @@ import lrsm
 from likelihood import fit_gev
 from likelihood.gev.precision import PosteriorPrecision
 from likelihood.gev.prior import FieldCovariance, FieldPrior, vecchia_conditionals
+from likelihood.gev.records import simulated_years
 
 SITES = lrsm.uniform_sites(30, seed=1)
 
@@ -20,6 +21,16 @@ def dependence(alpha, rho):
 
 def maxima(fit, seed):
     return genextreme.ppf(fit.simulate(SITES, 40, seed=seed), 0.1, 30, 2)
+
+
+def test_records_at_many_sites_have_the_dependence_of_exact_ones():
+    fit = dependence(0.4, 0.1)
+    sites = lrsm.uniform_sites(450, seed=2)
+    exact = fit.simulate(sites[:30], 6000, seed=0)
+    approximate = simulated_years(fit, sites)(6000, np.random.default_rng(1))[:, :30]
+    gaps = np.corrcoef(approximate.T) - np.corrcoef(exact.T)
+    assert np.sqrt(np.mean(gaps**2)) < 0.025  # Sampling alone gives 0.017.
+    np.testing.assert_allclose(np.quantile(approximate, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.015)
 
 
 def priors_at(n):

@@ -5,9 +5,12 @@ import pytest
 import torch
 from scipy import integrate, special, stats
 from scipy.spatial.distance import cdist
+from scipy.stats import multivariate_normal
 
 import likelihood
 import lrsm
+from likelihood.samplers.grid import GridPosterior
+from likelihood.samplers.space import Space
 
 SITES = lrsm.uniform_sites(40, seed=0)
 U = lrsm.simulate(SITES, 8, alpha=0.4, rho=0.1, nugget=0.1, seed=0)
@@ -180,3 +183,14 @@ def test_bad_input_is_named(change, message):
 def test_draws_export_to_arviz():
     fit = likelihood.fit(U, SITES, chains=2, draws=30)
     np.testing.assert_array_equal(fit.to_arviz().posterior["rho"].values, fit.draws["rho"])
+
+
+def test_a_grid_posterior_has_the_moments_of_a_normal_law():
+    space = Space(lrsm.Matern(rho=0.1), {"alpha": (0, 1), "rho": (0, 0.5)}, 1.0)
+    law = multivariate_normal([0.5, -2.5], [[0.0025, -0.003], [-0.003, 0.01]])
+    axes = [np.linspace(0.2, 0.8, 21), np.linspace(-3.1, -1.9, 21)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    grid = GridPosterior(space, axes, law.logpdf(points) - space.log_prior(points))
+    np.testing.assert_allclose(grid.mean, law.mean, atol=1e-3)
+    np.testing.assert_allclose(grid.covariance, law.cov, rtol=0.02)
+    assert grid.log_evidence == pytest.approx(0, abs=0.01)

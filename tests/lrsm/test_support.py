@@ -16,6 +16,7 @@ from lrsm import InputError, Notice, Parameter
 from lrsm.parameters import PARAMETERS, TRANSFORMS
 from lrsm.support.errors import respell_keywords
 from lrsm.support.notices import codes, restored, with_codes
+from lrsm.support.quantiles import draw_quantiles
 from lrsm.support.threads import one_ahead
 
 NOTICE = Notice("faults", "Left out {sites} in {years}.", np.array([2, 0]), [1], option="exclude_faults")
@@ -139,3 +140,12 @@ def test_items_made_ahead_keep_their_order_and_their_error(allow_two_threads):
     with pytest.raises(InputError, match="the sixth"):
         seen.extend(one_ahead(items()))
     assert seen == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_quantiles_of_draws_are_numpys(axis):
+    draws = np.random.default_rng(0).normal(size=(40, 7, 1))
+    draws[3, 2] = np.nan
+    levels = [0.001, 0.025, 0.5, 0.975, 1]
+    expected = np.quantile(draws, levels, axis=axis, method="weibull")
+    np.testing.assert_allclose(draw_quantiles(draws, levels, axis), expected)

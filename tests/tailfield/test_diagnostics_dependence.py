@@ -10,6 +10,7 @@ import lrsm
 import tailfield
 from likelihood.backends.lowrank import LowRank
 from likelihood.backends.taper import Taper
+from tailfield.diagnostics.dependence import _joint_exceedances
 from tailfield.plots.diagnostics import against_distance, against_level
 
 SITES = lrsm.uniform_sites(20, seed=0)
@@ -46,6 +47,14 @@ def test_a_counted_example():
     # Of the top three years, two are shared. Of the top two and a half, one and a half are.
     np.testing.assert_allclose(table["chi"], [2 / 3, 1.5 / 2.5])
     np.testing.assert_allclose(table["eta"], np.log([0.3, 0.25]) / np.log([0.2, 0.15]))
+
+
+def test_the_compiled_count_of_joint_exceedances_is_the_plain_one():
+    rng = np.random.default_rng(0)
+    exceedances = rng.random((6, 9, 3))
+    pairs = rng.integers(6, size=(20, 2))
+    plain = exceedances[pairs].min(axis=1).sum(axis=(0, 1))
+    np.testing.assert_allclose(_joint_exceedances(exceedances, pairs), plain)
 
 
 def test_identical_sites_are_fully_dependent_in_every_resample(maxima):

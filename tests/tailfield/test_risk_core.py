@@ -15,7 +15,7 @@ from tailfield.risk.estimates import error_of_median, probability_ratio
 from tailfield.risk.limits import if_dependent, if_independent
 from tailfield.risk.posterior_draws import PosteriorDraws
 from tailfield.risk.selection import weighted_quantiles
-from tailfield.risk.shares import share_chances
+from tailfield.risk.shares import _EVEN, _Draw, share_chances
 
 GENERAL = TwoScale(
     fine_range=0.05, smoothness=1.2, broad_share=0.4, broad_range=0.2, anisotropy=2, nugget=0.2
@@ -55,6 +55,21 @@ def simulated(alpha, kernel, n, chances, shares, weights=None, draws=20):
 def test_the_ends_of_dependence_have_their_known_chances(alpha, kernel, n, chance, share, truth):
     found = simulated(alpha, kernel, n, chance, [share])
     assert found.chances.mean() == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.parametrize("tilt", [1, 2, -2, -1])
+def test_a_tilts_density_ratio_averages_one_under_the_true_law(tilt):
+    draw = _Draw(
+        PosteriorDraws(known(0.3, GENERAL), sites(20), 2, 0),
+        0,
+        np.full(20, 0.1),
+        np.full(20, 0.05),
+        np.array([0.25]),
+    )
+    untilted = np.zeros(len(_EVEN))
+    untilted[[0, tilt]] = 1, 1e-12  # A ratio is computed only for a tilt in the mixture.
+    ratios = draw.simulate(untilted, 40_000, np.random.default_rng(0))[1]
+    assert ratios[:, tilt].mean() == pytest.approx(1, abs=0.03)
 
 
 def test_draws_on_threads_give_the_same_chances(allow_two_threads):
