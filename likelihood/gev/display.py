@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from likelihood.gev.censoring import BELOW
 from likelihood.gev.margins import GevMargins
+from likelihood.gev.prior import FieldCovariance
 from lrsm.charts.chart import RED, Axis, Band, Chart, Line, Mark, Points
 from lrsm.charts.colours import diverging, sequential
 from lrsm.charts.notebook import html
@@ -19,6 +20,11 @@ from lrsm.support.errors import InputError
 _FIELDS = ("loc", "scale", "shape", "slope", "zero_share")
 _PERIODS = np.array([1.01, 1.1, 1.25, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500])
 _TICKS = (2, 5, 10, 20, 50, 100, 500)
+_INTERVALS = {
+    "resampled_years": "from resampled years",
+    "dependence": "from records simulated with the fitted dependence",
+    "joint": "from the joint posterior",
+}
 
 
 def site_table(gev: Any, periods: Any, trend: float | None) -> Any:
@@ -33,6 +39,22 @@ def site_table(gev: Any, periods: Any, trend: float | None) -> Any:
         columns[name] = margins.return_level(period)
         columns[f"{name}_lower"], columns[f"{name}_upper"] = margins.return_level_interval(period)
     return pd.DataFrame(columns).rename_axis("site")
+
+
+def gev_text(gev: Any) -> str:
+    lines = [
+        f"Spatial GEV fit, {len(gev.loc)} sites, {len(gev.maxima)} years, error sd {gev.error_sd:.3g}",
+        f"{'':10}" + "".join(f"{title:>12}" for title in ("median", *FieldCovariance._fields)),
+    ]
+    shown = {"loc": gev.loc, "log_scale": np.log(gev.scale), "shape": gev.shape, "slope": gev.slope}
+    for name, field in shown.items():
+        if field is not None:
+            numbers = np.median(field), *gev.hyperparameters[name].values()
+            lines.append(f"{name:10}" + "".join(f"{number:12.4g}" for number in numbers))
+    if gev.slope is not None:
+        lines.append(f"A trend by {gev.trend_model}; loc and scale are at covariate {gev.climate:g}.")
+    lines.append(f"Intervals come {_INTERVALS[gev.interval_method]}.")
+    return "\n".join([*lines, *gev.notes, *(f"Warning: {text}" for text in gev.warnings)])
 
 
 def gev_html(gev: Any) -> str:

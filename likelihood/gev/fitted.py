@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from likelihood.gev import cautions, display
+from likelihood.gev.arguments import as_covariates, require_interval_options
 from likelihood.gev.censoring import BELOW, Sides
 from likelihood.gev.field_draws import draw_fields
 from likelihood.gev.field_model import FieldModel
@@ -17,7 +18,6 @@ from likelihood.gev.goodness import anderson_darling
 from likelihood.gev.low_outliers import with_low_outliers
 from likelihood.gev.margins import EDGE, GevMargins
 from likelihood.gev.new_places import fields_at, kriging_errors, site_at
-from likelihood.gev.prior import FieldCovariance
 from likelihood.gev.records import (
     BootstrapRecords,
     Years,
@@ -27,7 +27,7 @@ from likelihood.gev.records import (
 )
 from lrsm import Fit, rank_transform
 from lrsm.support.archive import read_archive, write_archive
-from lrsm.support.arrays import Array, Seed, as_array, as_sites, require_draws
+from lrsm.support.arrays import Array, Seed, as_sites, require_draws
 from lrsm.support.errors import InputError
 from lrsm.support.threads import one_blas_thread
 
@@ -42,33 +42,6 @@ FORMAT_VERSION = 3
 DRAWS = 400
 _KIND = "GEV fit"
 _CENSORING = ("censored", "low_outlier_limit")
-_INTERVALS = {
-    "resampled_years": "from resampled years",
-    "dependence": "from records simulated with the fitted dependence",
-    "joint": "from the joint posterior",
-}
-
-
-def as_covariates(covariates: Any, n: int) -> Array:
-    """(n, p), from None, (n,) or (n, p)."""
-    table = np.empty((n, 0)) if covariates is None else as_array(covariates, "covariates")
-    if table.ndim not in (1, 2) or len(table) != n:
-        raise InputError(f"covariates must have shape ({n},) or ({n}, p), a row a site; got {table.shape}")
-    table = table[:, None] if table.ndim == 1 else table
-    if len(unknown := np.flatnonzero(~np.isfinite(table).all(axis=1))):
-        raise InputError(
-            f"covariates are missing or infinite at site {unknown[0]} ({len(unknown)} in all); "
-            "fill them in, or fit without that covariate"
-        )
-    return table
-
-
-def require_interval_options(dependence: Fit | None, draws: int) -> None:
-    require_draws(draws, 2)
-    if dependence is not None and not callable(getattr(dependence, "simulate", None)):
-        raise InputError(
-            f"`dependence=` takes a fit of the dependence, such as a neural estimate; got {dependence!r:.60}"
-        )
 
 
 def as_members(parameters: dict[str, Array]) -> dict[str, Any]:
@@ -306,19 +279,7 @@ class GevFit(GevMargins):
         return display.gev_html(self)
 
     def __repr__(self) -> str:
-        lines = [
-            f"Spatial GEV fit, {len(self.loc)} sites, {len(self.maxima)} years, error sd {self.error_sd:.3g}",
-            f"{'':10}" + "".join(f"{title:>12}" for title in ("median", *FieldCovariance._fields)),
-        ]
-        shown = {"loc": self.loc, "log_scale": np.log(self.scale), "shape": self.shape, "slope": self.slope}
-        for name, field in shown.items():
-            if field is not None:
-                numbers = np.median(field), *self.hyperparameters[name].values()
-                lines.append(f"{name:10}" + "".join(f"{number:12.4g}" for number in numbers))
-        if self.slope is not None:
-            lines.append(f"A trend by {self.trend_model}; loc and scale are at covariate {self.climate:g}.")
-        lines.append(f"Intervals come {_INTERVALS[self.interval_method]}.")
-        return "\n".join([*lines, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
+        return display.gev_text(self)
 
     def _field_draws(self) -> dict[str, Any]:
         if not self.draws:  # Made on first use, so that a fit whose intervals nobody reads costs no more.

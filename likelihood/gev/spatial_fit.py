@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from likelihood.gev.arguments import as_covariates, require_interval_options
 from likelihood.gev.bad_values import gross_faults, stuck_sites
 from likelihood.gev.cautions import data_notices, fit_notices, negative_notices
 from likelihood.gev.censoring import Sides, as_sides, exact_values
 from likelihood.gev.empirical_bayes import Solution, solve
 from likelihood.gev.field_link import TREND_MODELS
 from likelihood.gev.field_model import FieldModel, varied_sites
-from likelihood.gev.fitted import DRAWS, GevFit, as_covariates, as_members, require_interval_options
+from likelihood.gev.fitted import DRAWS, GevFit, as_members
 from likelihood.gev.low_outliers import (
     FURTHER_CENSORING,
     low_outlier_limits,

@@ -9,8 +9,8 @@ from tailfield.data.maxima import Maxima
 from tailfield.data.phrases import counted, listed
 from tailfield.model.choices import is_general
 from tailfield.model.covariates import ELEVATION
-from tailfield.model.dispatch import named
 from tailfield.model.doubts import doubt_notices
+from tailfield.model.method import named
 from tailfield.model.season import SeasonFit
 from tailfield.report.season_result import SeasonResult
 

@@ -2,6 +2,7 @@
 
 import re
 
+TEMPERATURE_UNITS = ("°C", "°F", "K")
 METRES_PER = {None: 1.0, "m": 1.0, "ft": 0.3048, "km": 1000.0}
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[（]([^()\[\]]*)[)\]）]")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lrsm.support.notices import Notice
-from tailfield.data.units import METRES_PER, split_unit, words_of
+from tailfield.data.units import METRES_PER, TEMPERATURE_UNITS, split_unit, words_of
 
 #: The column in which a table says that it holds minima, and the word with which it does.
 EXTREME = "extreme"
@@ -62,7 +62,7 @@ def minima_warning(name: str) -> Notice:
 
 
 def is_temperature(name: str, units: str | None) -> bool:
-    return units in ("°C", "°F", "K") or (units is None and any(map(_TEMPERATURE.fullmatch, words_of(name))))
+    return units in TEMPERATURE_UNITS or (units is None and any(map(_TEMPERATURE.fullmatch, words_of(name))))
 
 
 def has_datum(name: str, units: str | None, values: NDArray[np.float64] | None = None) -> bool:

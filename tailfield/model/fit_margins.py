@@ -7,10 +7,9 @@ from likelihood.gev import is_positive_skewed
 from likelihood.gev.censoring import ABOVE, Sides, as_sides
 from lrsm.support.arrays import Array
 from tailfield.data.maxima import Maxima
+from tailfield.data.units import TEMPERATURE_UNITS
 from tailfield.data.variables import has_datum
 from tailfield.model.covariates import ELEVATION, design
-
-_TEMPERATURES = ("°C", "°F", "K")
 
 
 def fit_margins(
@@ -43,7 +42,7 @@ def fit_margins(
 
 def is_amount(maxima: Maxima) -> bool:
     """Whether these are maxima of rain, floods or the like, which stop at a true zero and are skewed."""
-    if maxima.units in _TEMPERATURES or has_datum(maxima.variable, maxima.units, maxima.values):
+    if maxima.units in TEMPERATURE_UNITS or has_datum(maxima.variable, maxima.units, maxima.values):
         return False
     return is_positive_skewed(
         maxima.as_maxima if maxima.historic is None else np.where(maxima.historic, np.nan, maxima.as_maxima)

@@ -15,8 +15,9 @@ from lrsm.support.notices import Notice
 from tailfield.data.maxima import Maxima
 from tailfield.model.choices import is_general
 from tailfield.model.covariates import ELEVATION, covariate_names
-from tailfield.model.dispatch import Method, choose_methods, named
+from tailfield.model.dispatch import choose_methods
 from tailfield.model.fit_margins import fit_margins, is_amount
+from tailfield.model.method import Method, named
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings, checked_settings
 from tailfield.model.stages import Stages

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import lrsm
 from lrsm.support.errors import InputError
-from tailfield.model.dispatch import named
+from tailfield.model.method import named, upper_tail_values
 from tailfield.model.trend import TrendSource, chosen_trend
 
 if TYPE_CHECKING:
@@ -56,9 +56,8 @@ def _arguments(
     followed = chosen_trend("none" if trend is None and not estimator.removes_trend else trend, smoothing)
     if followed and not estimator.removes_trend:
         raise InputError("this estimator was not trained to remove a trend; leave out `trend=`")
-    is_uniform_minima = maxima.minima and estimator.margins == "known"
     arguments = {
-        "data": 1 - maxima.values if is_uniform_minima else maxima.as_maxima,
+        "data": upper_tail_values(maxima, estimator.margins),
         "sites": maxima.km,
         "years": maxima.years,
         "members": maxima.members,

@@ -7,7 +7,8 @@ from typing import Any
 from lrsm.support.arrays import require_count
 from lrsm.support.errors import InputError
 from tailfield.model.choices import TREND_MODELS
-from tailfield.model.dispatch import Method, choose_methods
+from tailfield.model.dispatch import choose_methods
+from tailfield.model.method import Method
 from tailfield.model.trend import Climate, Trend, TrendSource, chosen_trend
 
 

@@ -11,9 +11,9 @@ from lrsm.charts.colours import ColourScale, diverging, sequential, spans_magnit
 from lrsm.charts.site_map import Layer
 from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
+from tailfield.data.units import TEMPERATURE_UNITS
 from tailfield.model.season import SeasonFit
 
-_TEMPERATURES = ("°C", "°F", "K")
 _SITES_AT_ONCE = 100
 _PARAMETERS = {"loc": "GEV location μ", "scale": "GEV scale σ", "shape": "GEV shape ξ"}
 
@@ -35,7 +35,7 @@ def amounts(
     """Values like the data's, darker where more extreme. Amounts that differ greatly go by ratios."""
     maxima = model.maxima
     unit = model.maxima.units or ""
-    if unit in _TEMPERATURES:
+    if unit in TEMPERATURE_UNITS:
         scale = sequential(values, "YlGnBu_r" if maxima.minima else "YlOrRd", log=False)
     else:
         scale = sequential(values, "YlGnBu" if is_water(model) else "viridis")

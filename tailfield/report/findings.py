@@ -13,6 +13,7 @@ from tailfield.present.margin_wording import amount, level_finding, trend_findin
 from tailfield.present.wording import Finding, checked, checks_finding, correlation_findings, rounded, verdict
 from tailfield.report.blocks import Answers
 from tailfield.report.season_result import SeasonResult
+from tailfield.risk.estimates import LONGEST_PERIOD
 
 _STABILITY = {
     "rejected": "A max-stable model would not suit these data.",
@@ -21,7 +22,6 @@ _STABILITY = {
 }
 # Chance alone rejects at 5% of the sites, and neighbours that share their years can double that.
 _MANY_REJECTED = 0.15
-_LONGEST_PERIOD = 1e6
 _ENOUGH_SITES = 1000  # For a median over them.
 
 
@@ -100,7 +100,7 @@ def _change(model: SeasonFit) -> Finding | None:
         chances = np.median(
             some.exceedance(some.return_level(100, np.asarray(gev.trend)[0]), model.climate.value), axis=1
         )
-        periods = 1 / np.maximum(chances, 1 / _LONGEST_PERIOD)
+        periods = 1 / np.maximum(chances, 1 / LONGEST_PERIOD)
         soonest, latest = map(rounded, _bounds(periods))
         text += (
             f" The {name} of {first} then comes once in {rounded(np.median(periods))} years "

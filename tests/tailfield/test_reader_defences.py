@@ -235,7 +235,7 @@ def test_draws_without_end(words, long, saved, refusal, monkeypatch, tmp_path):
 
 def test_more_sites_than_a_method_takes(tmp_path, monkeypatch):
     monkeypatch.setattr("tailfield.analysis.analyze.analyze_season", None)
-    monkeypatch.setattr("tailfield.model.dispatch.Method.fit_arrays", None)
+    monkeypatch.setattr("tailfield.model.method.Method.fit_arrays", None)
     places = {"year": [2001, 2002], "y": np.arange(101.0), "x": np.arange(100.0)}
     cube = xr.DataArray(np.random.default_rng(0).random((2, 101, 100)), places)
     with pytest.raises(InputError, match="limited to 10,000 sites, and got 10,100"):
