@@ -221,9 +221,9 @@ class Explorer {
     const { places, unit, climate } = this.records, number = (value) => written(value, places);
     const row = (head, tag, text) => element("tr", {}, element("th", {}, head),
       ...this.periods.map((period) => element(tag, { className: period === choice.period ? "chosen" : "" }, text(period))));
-    this.part("table-title").textContent = `${this.title(site)}: return levels in ${climate}, with 95% intervals`;
+    this.part("table-title").textContent = `${this.title(site)}: return levels${unit ? ` (${unit})` : ""} in ${climate}, with 95% intervals`;
     this.part("site-table table").replaceChildren(
-      element("thead", {}, row(unit, "th", (period) => `${period}-year`)),
+      element("thead", {}, row("Period, years", "th", String)),
       element("tbody", {}, ...["Estimate", "Lower", "Upper"].map((head, part) => (
         row(head, "td", (period) => number(this.level(period, site)[part]))))));
     // On a phone the table is wider than the screen.
