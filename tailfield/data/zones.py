@@ -39,6 +39,7 @@ def zone_named(text: str) -> tzinfo | None:
     """The zone in 'Europe/Berlin', 'CEST', '+02:00', or a number of hours or seconds; else None."""
     if text in ABBREVIATIONS:
         return timezone(timedelta(seconds=ABBREVIATIONS[text]))
+    text = text.removesuffix(".0")
     if re.fullmatch(r"[-+]?(\d\d?(\.\d+)?|[1-9]\d{1,2}00)", text) and not re.fullmatch(r"[-+]1[0-4]00", text):
         hours = float(text) if abs(float(text)) < 100 else float(text) / 3600
         return timezone(timedelta(hours=hours)) if abs(hours) <= _FARTHEST_HOURS else None

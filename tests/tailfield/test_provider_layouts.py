@@ -11,6 +11,7 @@ import pytest
 from lrsm import InputError
 from lrsm.support.notices import codes
 from tailfield import block_maxima, read_maxima
+from tailfield.data.zones import zone_named
 from tailfield.io import read_table
 from tailfield.io.tables.providers.catalogue import GSOM, PROVIDERS
 
@@ -306,6 +307,17 @@ def test_usgs_peak_codes_and_unknown_dates(saved):
         2002: 300,
     }
     assert "flagged_values_kept" in codes(found.warnings)
+
+
+@pytest.mark.parametrize("cells", ["3.8E+01,-14400", "38.0,-14400.0", "n/a,-14400"])
+def test_a_position_above_the_header_survives_a_spreadsheet(saved, cells):
+    text = written(LAYOUTS["open-meteo"], range(len(DAYS)), None)["data.csv"]
+    found = block_maxima(saved(text.replace("38.0,-14400", cells)))
+    assert found[["lon", "lat"]].drop_duplicates().to_numpy().tolist() == [[-3.25, 52.5]]
+
+
+def test_an_offset_in_seconds_may_have_a_decimal_point():
+    assert zone_named("7200.0") == zone_named("+02:00")
 
 
 def test_a_second_table_is_not_mixed_in(saved):

@@ -6,11 +6,13 @@ from dataclasses import replace
 from tailfield.io.tables.providers.declaration import (
     ABOVE,
     BELOW,
+    HEIGHT,
     HISTORIC,
+    LAT,
+    LON,
     NUMBER,
     Flag,
     Provider,
-    StationList,
     Variable,
 )
 
@@ -22,11 +24,10 @@ GHCN_ELEMENTS = (
     Variable(r"AS[LT]P", "hPa", per=10),
     Variable(r"RH(AV|MN|MX)|PSUN|AC[MS][CH]", "%", per=1),
 )
-_GHCN_ID = r"[A-Z]{2}[\w-]{9}"
+GHCN_ID = r"[A-Z]{2}[\w-]{9}"
 _GHCN_LIST = (r".+", "ghcnd-stations.txt")
 _FAILED = "that failed a quality check"
 _ACCUMULATED = "accumulated over several days"
-_LON, _LAT, _HEIGHT = (f"(?P<{group}>{NUMBER})" for group in ("lon", "lat", "elev_m"))
 
 GSOD = Provider(
     "NOAA's GSOD",
@@ -49,7 +50,7 @@ GSOD = Provider(
 GSOM = Provider(
     "NOAA's Global Summary of the Month or Year, in the units that were ordered",
     columns=("STATION", "DATE", "EM(XT|NT|XP|SD|SN)|T(MAX|MIN|AVG)|PRCP|SNOW"),
-    evidence=rf"(?m)(^|,)(GHCND:)?{_GHCN_ID},(.*,)?[12]\d{{3}}-\d\d(,|$)|^STATION,.*,EM(XT|NT|XP)(,|$)",
+    evidence=rf"(?m)(^|,)(GHCND:)?{GHCN_ID},(.*,)?[12]\d{{3}}-\d\d(,|$)|^STATION,.*,EM(XT|NT|XP)(,|$)",
     bookkeeping=".*_ATTRIBUTES",
     beside=_GHCN_LIST,
 )
@@ -58,7 +59,7 @@ GSOM = Provider(
 GHCN_ORDER = Provider(
     "GHCN-Daily from Climate Data Online, in the units that were ordered",
     columns=("STATION", "DATE", "(TM(AX|IN)|TAVG|PRCP|SNOW|SNWD)(_ATTRIBUTES)?"),
-    evidence=rf"(?m)(^|,)(GHCND:)?{_GHCN_ID}(,|$)",
+    evidence=rf"(?m)(^|,)(GHCND:)?{GHCN_ID}(,|$)",
     variables=(
         Variable("TM(AX|IN)|TAVG", "°C", per=10, beyond=150),
         Variable("PRCP", "mm", per=10, beyond=math.inf),
@@ -72,8 +73,8 @@ GHCN_CSV = replace(
     name="GHCN-Daily's CSV",
     columns=("STATION", "DATE", r"[A-Z\d]{4}_ATTRIBUTES|TM(AX|IN)|PRCP"),
     # The archive's own order of columns, or its padded whole numbers.
-    evidence=rf"(?mi)^STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,\w+,\w+[_ ]ATTR.*\n{_GHCN_ID},"
-    rf"|^(?=(.*,)?{_GHCN_ID}(,|$))(.*,)? +-?\d+(,|$)",
+    evidence=rf"(?mi)^STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,\w+,\w+[_ ]ATTR.*\n{GHCN_ID},"
+    rf"|^(?=(.*,)?{GHCN_ID}(,|$))(.*,)? +-?\d+(,|$)",
     variables=GHCN_ELEMENTS,
 )
 
@@ -89,7 +90,7 @@ GHCN_BY_STATION = Provider(
 GHCN_BY_STATION_BARE = replace(
     GHCN_BY_STATION,
     columns=(),
-    evidence=rf"^ *{_GHCN_ID}, *\d{{8}}, *[A-Z][A-Z\d*]{{3}}, *-?\d+(,|$)",
+    evidence=rf"^ *{GHCN_ID}, *\d{{8}}, *[A-Z][A-Z\d*]{{3}}, *-?\d+(,|$)",
     header=("ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG", "OBS_TIME"),
 )
 
@@ -177,7 +178,7 @@ KNMI = Provider(
         Variable("SX", "cm", gaps=(998, 999), trace=997),
     ),
     closing=True,
-    position=rf"(?m)^#?\s*(?P<site>\d+):?\s+{_LON}\s+{_LAT}\s+{_HEIGHT}(?: +(?P<name>.+))?",
+    position=rf"(?m)^#?\s*(?P<site>\d+):?\s+{LON}\s+{LAT}\s+{HEIGHT}(?: +(?P<name>.+))?",
 )
 
 CANADA = Provider(
@@ -192,7 +193,7 @@ CANADA = Provider(
     bookkeeping="Data Quality|Flag",
     trace_words=r"<\d+",  # A gust too weak to report.
     station=r"Climate Identifier (\w+)",
-    position=rf"Latitude {_LAT}\s+Longitude {_LON}(?:\s+Elevation {_HEIGHT})?",
+    position=rf"Latitude {LAT}\s+Longitude {LON}(?:\s+Elevation {HEIGHT})?",
 )
 
 CANADA_API = replace(
@@ -238,7 +239,7 @@ DAYMET = Provider(
     "Daymet",
     columns=("year", "yday"),
     evidence="Latitude: ",
-    position=rf"(?s)Latitude:\s*{_LAT}\s+Longitude:\s*{_LON}(?:.*?Elevation:\s*{_HEIGHT})?",
+    position=rf"(?s)Latitude:\s*{LAT}\s+Longitude:\s*{LON}(?:.*?Elevation:\s*{HEIGHT})?",
 )
 
 POWER = Provider(
@@ -247,14 +248,14 @@ POWER = Provider(
     evidence="-END HEADER-",
     roles={"hour": "HR"},
     legend=r"(?m)^(?P<column>[A-Z][A-Z\d_]+)\s.*\((?P<unit>[^()]+)\)\s*$",
-    position=rf"(?si)latitude\s+{_LAT}\s+longitude\s+{_LON}(?:.*?region = {_HEIGHT} meters)?",
+    position=rf"(?si)latitude\s+{LAT}\s+longitude\s+{LON}(?:.*?region = {HEIGHT} meters)?",
 )
 
 OPEN_METEO = Provider(
     "Open-Meteo",
     columns=("time",),
     evidence="(?i)latitude,longitude,elevation,utc_offset_seconds",
-    position=rf"(?m)^(?:(?P<site>\d+) )?{_LAT} {_LON} (?:{_HEIGHT}|NaN) (?P<utc_offset>-?\d+) [A-Za-z]",
+    position=rf"(?m)^(?:(?P<site>\d+) )?{LAT} {LON} (?:{HEIGHT}|\S*) (?P<utc_offset>{NUMBER}) [A-Za-z]",
     variables=(Variable(r"(precipitation|rain|showers|snowfall|wind_?gusts_10m)( \(.*\))?", closing=True),),
     position_key="location_id",
     bookkeeping="location_id",
@@ -289,7 +290,7 @@ GESLA = Provider(
     header=("date", "hour", "sea_level", "qc_flag", "use_flag"),
     variables=(Variable("sea_level", "m", gaps=(-99.9999,)),),
     flags=(Flag("use_flag", "0", "that are marked as not to be used"), Flag("qc_flag", "[345]", _FAILED)),
-    position=rf"(?s)(?:SITE NAME (?P<name>[^\n]+).*?)?# LATITUDE {_LAT}\s+# LONGITUDE {_LON}",
+    position=rf"(?s)(?:SITE NAME (?P<name>[^\n]+).*?)?# LATITUDE {LAT}\s+# LONGITUDE {LON}",
 )
 
 # It has no header and nothing else to go by, so the user must name the columns of the date.
@@ -323,31 +324,4 @@ PROVIDERS = (
     ASOS,
     GESLA,
     CLIMDEX,
-)
-
-_GHCN_STATION = (
-    rf"(?P<site>{_GHCN_ID}) +(?P<lat>-?\d+\.\d{{4}}) +(?P<lon>-?\d+\.\d{{4}}) +(?P<elev_m>-?\d+\.\d)(?!\S)"
-    r"(?: .. (?P<name>.{1,30}))?"
-)
-_DMS = r"[-+]?\d+:\d\d:\d\d"
-_BOM_NOTE = (
-    rf"(?s)station number:\s*(?P<site>\d+).*?Latitude \([^)]*\):\s*{_LAT}.*?Longitude \([^)]*\):\s*{_LON}"
-    rf"(?:.*?sea level \(metres\):\s*{_HEIGHT})?"
-)
-STATION_LISTS = (
-    StationList(rf"\A\s*{_GHCN_STATION}", rf"(?m)^ *{_GHCN_STATION}", strict=True),
-    StationList(
-        r"(?m)^STAID, *STANAME *,CN, *LAT, *LON, *HGHT",
-        rf"(?m)^ *(?P<site>\d+),(?P<name>.*),.*, *(?P<lat>{_DMS}), *(?P<lon>{_DMS}), *(?P<elev_m>-?\d*)",
-    ),
-    # A station that moved has a line for each place, and the last is its latest.
-    StationList(
-        r"\AStations_id;Stationshoehe;Geogr\.Breite;Geogr\.Laenge",
-        rf"(?m)^ *(?P<site>\d+); *{_HEIGHT}; *{_LAT}; *{_LON};",
-    ),
-    StationList(
-        r"\AStations_id von_datum bis_datum Stationshoehe geoBreite geoLaenge",
-        rf"(?m)^ *0*(?P<site>\d+) +\d{{8}} +\d{{8}} +{_HEIGHT} +{_LAT} +{_LON}",
-    ),
-    StationList(r"Bureau of Meteorology station number:|Notes for Daily .* Data", _BOM_NOTE),
 )

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 #: A decimal number, for patterns.
-NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
+LON, LAT, HEIGHT = (f"(?P<{group}>{NUMBER})" for group in ("lon", "lat", "elev_m"))
 #: What can qualify a yearly maximum: it is only a bound, or it lies outside the gauged record.
 BELOW, ABOVE, HISTORIC = -1, 1, 2
 

@@ -8,9 +8,37 @@ import pandas as pd
 from lrsm.support.errors import InputError
 from tailfield.io.files.archives import File, Member, contents, neighbour
 from tailfield.io.tables.delimited import decode
-from tailfield.io.tables.providers.catalogue import STATION_LISTS
+from tailfield.io.tables.providers.catalogue import GHCN_ID
+from tailfield.io.tables.providers.declaration import HEIGHT, LAT, LON, StationList
 
 _COLUMNS = ["site", "lat", "lon", "elev_m", "name", "utc_offset"]
+
+_GHCN_STATION = (
+    rf"(?P<site>{GHCN_ID}) +(?P<lat>-?\d+\.\d{{4}}) +(?P<lon>-?\d+\.\d{{4}}) +(?P<elev_m>-?\d+\.\d)(?!\S)"
+    r"(?: .. (?P<name>.{1,30}))?"
+)
+_DMS = r"[-+]?\d+:\d\d:\d\d"
+_BOM_NOTE = (
+    rf"(?s)station number:\s*(?P<site>\d+).*?Latitude \([^)]*\):\s*{LAT}.*?Longitude \([^)]*\):\s*{LON}"
+    rf"(?:.*?sea level \(metres\):\s*{HEIGHT})?"
+)
+STATION_LISTS = (
+    StationList(rf"\A\s*{_GHCN_STATION}", rf"(?m)^ *{_GHCN_STATION}", strict=True),
+    StationList(
+        r"(?m)^STAID, *STANAME *,CN, *LAT, *LON, *HGHT",
+        rf"(?m)^ *(?P<site>\d+),(?P<name>.*),.*, *(?P<lat>{_DMS}), *(?P<lon>{_DMS}), *(?P<elev_m>-?\d*)",
+    ),
+    # A station that moved has a line for each place, and the last is its latest.
+    StationList(
+        r"\AStations_id;Stationshoehe;Geogr\.Breite;Geogr\.Laenge",
+        rf"(?m)^ *(?P<site>\d+); *{HEIGHT}; *{LAT}; *{LON};",
+    ),
+    StationList(
+        r"\AStations_id von_datum bis_datum Stationshoehe geoBreite geoLaenge",
+        rf"(?m)^ *0*(?P<site>\d+) +\d{{8}} +\d{{8}} +{HEIGHT} +{LAT} +{LON}",
+    ),
+    StationList(r"Bureau of Meteorology station number:|Notes for Daily .* Data", _BOM_NOTE),
+)
 
 
 def entries(pattern: str, text: str) -> pd.DataFrame:
