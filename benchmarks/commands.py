@@ -55,14 +55,17 @@ def estimate(folder):
     show("tailfield estimate at 64 × 30, over importing torch", statistics.median(ratios), "×", at_most=2)
 
 
-def analyze(folder, n=1209, limits=(30, 20), memory=None):
+def analyze(folder, n=1209, seconds=None, ratio=5, memory=None):
     table = write_table(folder / f"{n}.csv", n)
-    for options, limit in zip(([], ["--holdout", "0"]), limits, strict=True):
+    for options in ([], ["--holdout", "0"]):
+        imports = [run("-c", "import torch")[0] for _ in range(2)]
         wall, cpu, peak = run(
             "-m", "tailfield", "analyze", table, "--out", folder / "out", "--overwrite", *options
         )
+        imports += [run("-c", "import torch")[0] for _ in range(2)]
         what = " ".join([f"tailfield analyze at {n:,} × 46", *options])
-        show(what, wall, "s", at_most=limit)
+        show(what, wall, "s", at_most=seconds)
+        show("  over importing torch", wall / statistics.median(imports), "×", at_most=ratio)
         show("  its CPU time", cpu, "s")
         show("  its peak memory", peak, "GB", at_most=memory)
     analysis = folder / "out"
@@ -76,7 +79,7 @@ def analyze(folder, n=1209, limits=(30, 20), memory=None):
 
 
 def large(folder):
-    analyze(folder, 12_090, (180, 120), memory=2)
+    analyze(folder, 12_090, seconds=80, ratio=None, memory=2)
 
 
 def seasons(folder, n=12_090):

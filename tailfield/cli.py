@@ -23,8 +23,13 @@ from tailfield.data.spelling import spelled, spelling
 
 #: For the garbage collector's three generations. Python's own are (700, 10, 10) or (2000, 10, 10).
 _GC_THRESHOLDS = (100_000, 5, 5)
-#: M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD of malloc.h, with their sizes in bytes.
-_MALLOC_OPTIONS = {-1: 2**27, -2: 2**26, -3: 2**25}
+#: By their numbers in malloc.h.
+_MALLOC_OPTIONS = {
+    -1: 2**27,  # M_TRIM_THRESHOLD, in bytes.
+    -2: 2**26,  # M_TOP_PAD, in bytes.
+    -3: 2**25,  # M_MMAP_THRESHOLD, in bytes.
+    -8: 1,  # M_ARENA_MAX, so that one thread can reuse what another freed.
+}
 
 
 class Refusal(click.ClickException):
