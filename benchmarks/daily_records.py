@@ -28,6 +28,7 @@ from tailfield.series import daily_values, open_series
 
 DAY_SHARES = np.array([0.1, 0.25, 0.5, 0.8])
 RECORDS = 60
+CATALOGUE_CELLS = 10**8  # Site-days. A river's long floods need thousands of years to average out.
 
 
 def regions_of(km):
@@ -116,12 +117,13 @@ def exponential_tail(scores, regions, level):
     return chances
 
 
-def held_out(scene, regions):
-    """Fitted on every third year and judged on the rest, three times over, at the level of 50 days."""
+def held_out(scene, regions, seed):
+    """Fitted on each random third of the years and judged on the rest, at the level of 50 days."""
     record, observed = scene.record(scene.model.climate), scene.daily.record.values
     chance, errors = 50 / record[0].size, []
+    folds = np.random.default_rng(seed).permutation(record.shape[1]) % 3
     for fold in range(3):
-        fitted = np.arange(record.shape[1]) % 3 == fold
+        fitted = folds == fold
         rest = record[:, ~fitted]
         counted = days_hit(exponential_scores(rest), -np.log(chance), regions)
         days = np.array([np.count_nonzero(~np.isnan(observed_shares(rest, own, 1))) for own in regions])[
@@ -137,14 +139,26 @@ def held_out(scene, regions):
         records = (np.where(np.isnan(rest), np.nan, simulator.seasons(rest.shape[1], rng)) for _ in range(20))
         model = np.mean([days_hit(log_x, level, regions) for log_x in records], axis=0)
         errors.append([log_error(predicted, counted, 10) for predicted in (model, direct)])
-    model, direct = np.sqrt(np.mean(np.square(errors), axis=0))
-    return {"held-out error": model, "of an exponential tail": direct, "ratio": model / direct}
+    return errors
+
+
+def held_out_summary(scene, regions, seeds):
+    """One split is noisy, so several are pooled."""
+    by_split = np.mean(np.square([held_out(scene, regions, seed) for seed in seeds]), axis=1)
+    model, direct = np.sqrt(by_split.mean(axis=0))
+    return {
+        "held-out error": model,
+        "of an exponential tail": direct,
+        "ratio": model / direct,
+        "ratio by split": str(np.sqrt(by_split[:, 0] / by_split[:, 1]).round(2)),
+    }
 
 
 def catalogue_checks(scene):
     """Days above fixed values, summed over the sites, and the months of the events."""
     model, now = scene.model, scene.model.climate
-    record, catalogue = scene.record(now), tailfield.event_set(model, 600, within=1, draws=48)
+    record = scene.record(now)
+    catalogue = tailfield.event_set(model, CATALOGUE_CELLS // record[:, 0].size, within=1, draws=48)
     values = {
         "95% of days": np.nanquantile(record, 0.95, axis=(1, 2)),
         "99% of days": np.nanquantile(record, 0.99, axis=(1, 2)),
@@ -189,6 +203,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("records", nargs="+", metavar="FILE:SEASON")
     parser.add_argument("--out", type=Path, default=Path("daily_records"))
+    parser.add_argument("--splits", type=int, default=4, help="Of the years into thirds.")
     options = parser.parse_args()
     options.out.mkdir(exist_ok=True)
     for name in options.records:
@@ -196,7 +211,8 @@ if __name__ == "__main__":
         model = analysed(Path(file), season, options.out)
         scene = DailyScene(Scene(model, choose_region(model), None, 20, seed=1))
         regions = regions_of(model.maxima.km)
-        results = years_with_events(scene, regions) | rate_of_days(scene, regions) | held_out(scene, regions)
+        results = years_with_events(scene, regions) | rate_of_days(scene, regions)
+        results |= held_out_summary(scene, regions, range(options.splits))
         print(
             f"\n{name}",
             pd.Series(results | catalogue_checks(scene)).to_string(float_format="{:.2f}".format),
