@@ -1,6 +1,6 @@
 """How often the GEV fit's 95% intervals hold the truth, at the sites and at held-out ones.
 
-Run `python benchmarks/gev_intervals.py`. All data are simulated: 150 sites, 30 more held out, and 46 years.
+Run `python -m benchmarks.gev_intervals`. All data are simulated: 150 sites, 30 more held out, and 46 years.
 Each data set's result is appended to `--out`, and a second run carries on from there.
 """
 
