@@ -66,9 +66,8 @@ def fit_covariance(values: Array, sites: Array, drift: Array, around: Array) -> 
             basis, scales, _ = np.linalg.svd(solve_triangular(factor, drift[seen], lower=True), False)
             squares += np.square(white - basis @ (basis.T @ white)).sum()
             log_det += 2 * data.shape[1] * np.log(np.append(factor.diagonal(), scales.clip(1e-12))).sum()
-        return np.log(
-            squares / degrees_of_freedom
-        ) + log_det / degrees_of_freedom, squares / degrees_of_freedom
+        variance = squares / degrees_of_freedom
+        return np.log(variance) + log_det / degrees_of_freedom, variance
 
     width = extent(sites)
     bounds = np.log([[share * width for share in _RANGE_BOUNDS], list(_NUGGET_BOUNDS)])

@@ -8,6 +8,7 @@ from tailfield.model.season import SeasonFit
 from tailfield.present.map_layers import level_name
 from tailfield.present.margin_wording import (
     amount,
+    dry_sites,
     regional_change,
     site_label,
     sites_differ_greatly,
@@ -66,8 +67,12 @@ def _level_rows(model: SeasonFit, period: int) -> list[Row]:
     if sites_differ_greatly(levels.estimate) or len(order) == 2:
         del shown["middle"]
     labels = {f"{name}, {which} site: {site_label(model, site)}": site for which, site in shown.items()}
+    if len(order) == 1:
+        labels = {name: order[0]}
+    elif dry_sites(model, period) == len(order):
+        labels = {f"{name}, every site": np.argmax(levels.upper)}
     rows = []
-    for label, site in (labels if len(order) > 1 else {name: order[0]}).items():
+    for label, site in labels.items():
         estimate, lower, upper = (amount(model, part[site]) for part in levels)
         rows.append(Row(label, with_units(model, estimate), f"{lower} to {upper}"))
     if model.maxima.nonnegative and model.gev.censored is not None:

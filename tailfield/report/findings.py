@@ -9,7 +9,7 @@ from tailfield.data.phrases import counted
 from tailfield.model.doubts import needs_attention
 from tailfield.model.season import SeasonFit
 from tailfield.present.map_layers import change_since_start, change_unit, level_name
-from tailfield.present.margin_wording import amount, level_finding, trend_finding, with_units
+from tailfield.present.margin_wording import amount, dry_sites, level_finding, trend_finding, with_units
 from tailfield.present.wording import Finding, checked, checks_finding, correlation_findings, rounded, verdict
 from tailfield.report.blocks import Answers
 from tailfield.report.season_result import SeasonResult
@@ -79,7 +79,9 @@ def _change(model: SeasonFit) -> Finding | None:
         )
     gev = model.gev
     first = model.maxima.years[0]
-    name = level_name(model, 100)
+    # A low that has reached 0 cannot follow the trend.
+    period = 2 if dry_sites(model, 100) else 100
+    name = level_name(model, period)
     sign = model.maxima.sign if gev.trend_model == "shift" else 1
     change = float(change_since_start(model, sign * np.mean(np.asarray(gev.slope))))
     lower, upper = _bounds(
@@ -95,7 +97,7 @@ def _change(model: SeasonFit) -> Finding | None:
     lead = f"Yes. The {name} {'rises' if change > 0 else 'falls'} by {rounded(abs(change))}{unit} {span}."
     least, most = map(rounded, sorted(map(abs, (lower, upper))))
     text = f"The 95% interval is {least} to {most}{unit}{mean}.{_by_site(model)}"
-    if change * model.maxima.sign > 0:
+    if change * model.maxima.sign > 0 and period == 100:
         some = margins_of(gev, slice(None, None, -(-len(gev.loc) // _ENOUGH_SITES))).ensemble()
         chances = np.median(
             some.exceedance(some.return_level(100, np.asarray(gev.trend)[0]), model.climate.value), axis=1

@@ -1,6 +1,6 @@
 """What `regional_risk` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,10 +79,17 @@ class RegionalRisk(YearlyChance):
                 )
             )
         elif self.level.period:
-            rows.append(
-                Row("The level", with_units(self.model, amount(self.model, self.by_site["level"].iloc[0])))
-            )
+            rows.append(self._level_row(self.level.period))
         return rows + (self.change.rows() if self.change else [])
+
+    def _level_row(self, period: float) -> Row:
+        """One point's return level. At a site of the data it has the analysis's interval."""
+        level = with_units(self.model, amount(self.model, self.by_site["level"].iloc[0]))
+        if self.region.columns is None:
+            return Row("The level", level)
+        levels = replace(self.model, climate=self.level.reference).levels(period)
+        lower, upper = (amount(self.model, part[self.region.columns[0]]) for part in levels[1:])
+        return Row("The level", level, f"{lower} to {upper}")
 
     def remarks(self) -> list[str]:
         remarks = [self.findings()[0].text] if self.observed or self.beyond_bound else []

@@ -18,7 +18,9 @@ from tailfield.model.doubts import doubts_by_site
 from tailfield.model.fit_season import fit_season
 from tailfield.model.historic import scattered_floods, with_historic
 from tailfield.model.settings import checked_settings
-from tailfield.present.margin_wording import regional_change
+from tailfield.present.headlines import season_rows
+from tailfield.present.margin_wording import level_finding, regional_change
+from tailfield.report.findings import _change
 
 KM = np.array([(20.0 * x, 20.0 * y) for y in range(4) for x in range(4)])
 YEARS = np.arange(1971, 2021)
@@ -76,6 +78,13 @@ def test_a_dry_year_passes_a_level_of_0(flows, dry):
     assert "of the 16 sites ran dry" in repr(tailfield.regional_risk(dry, year=2000, threshold=0, draws=20))
     below = tailfield.regional_risk(dry, threshold=-0.1, draws=20)
     assert below.probability.upper == 0 and not below.by_site["chance"].any()
+
+
+def test_a_low_of_0_is_told_as_running_dry_and_follows_no_trend(flows):
+    model = fit_season(tailfield.read_maxima(flows, minima=True), checked_settings(methods=[]))
+    assert "16 of the 16 sites run dry" in level_finding(model).lead
+    assert season_rows(model)[0] == ("100-year low, every site", "0", "0 to 0")
+    assert "2-year low" in " ".join(_change(model))
 
 
 def test_no_flow_is_predicted_below_0(dry):
@@ -238,6 +247,11 @@ def test_a_doubt_appears_wherever_the_sites_numbers_do(doubtful, run, saved, tmp
         assert (
             "long return levels" in run("risk", doubtful, "--site", site, "--period", 100).stderr
         ) == warns
+    lower, upper = analysis.to_pandas().loc[5, ["return_level_100_lower", "return_level_100_upper"]]
+    shown = tailfield.regional_risk(analysis, site="s05", period=100, draws=20).rows()[-1].interval
+    assert [float(end) for end in shown.replace(",", "").split(" to ")] == pytest.approx(
+        [lower, upper], rel=0.01
+    )
     points = saved("site,x,y\nnear,21,21\nfar,59,59\n")
     assert (
         "nearby site s05"
