@@ -100,6 +100,7 @@ class Experiment:
 
     def rates(self, draws: int) -> list[Rates]:
         """For each target. Its levels have one row, or `draws`."""
+        # The large simulation takes one thread, while the refits' small ones take the other.
         with workers(2) as each:
             large = each(call, [self._count_large])
             refitted = np.array(list(each(self._on_ladder, self._fit.refits)))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Integers: TypeAlias = NDArray[np.int64]
 
+HOUR = 3600
 DAY = 86_400
 GREGORIAN = "proleptic_gregorian"
 

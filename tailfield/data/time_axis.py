@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailfield.data.calendars import DAY, GREGORIAN, Integers, month_index, month_start
+from tailfield.data.calendars import DAY, GREGORIAN, HOUR, Integers, month_index, month_start
 from tailfield.data.phrases import counted
 from tailfield.data.seasons import Months
 
@@ -189,5 +189,5 @@ def step_name(seconds: int) -> str:
 
 
 def length_name(seconds: int) -> str:
-    units = {"day": DAY, "hour": 3600, "minute": 60, "second": 1}
+    units = {"day": DAY, "hour": HOUR, "minute": 60, "second": 1}
     return next(counted(seconds // size, unit) for unit, size in units.items() if seconds % size == 0)

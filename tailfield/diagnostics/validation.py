@@ -10,7 +10,7 @@ from lrsm.support.arrays import Array
 from lrsm.support.errors import InputError
 from tailfield.data.maxima import Maxima
 from tailfield.diagnostics.scores import mean_crps, predictive_scores
-from tailfield.model.fit_season import decided, fit_season, only_sites
+from tailfield.model.fit_season import fit_season, only_sites, with_defaults_chosen
 from tailfield.model.season import SeasonFit
 from tailfield.model.settings import Settings
 from tailfield.model.stages import Stages
@@ -41,7 +41,7 @@ def fit_without(maxima: Maxima, held: NDArray[np.bool_], settings: Settings, sta
         raise InputError(f"it takes up to {_MOST_CELLS:,} sites × years; pass a smaller `holdout=`")
     if held.all():
         raise InputError(_ONE_SIDED)
-    settings = replace(decided(settings, maxima), margin_draws=_MARGIN_DRAWS)
+    settings = replace(with_defaults_chosen(settings, maxima), margin_draws=_MARGIN_DRAWS)
     return fit_season(only_sites(maxima, ~held), settings, stages, HELD_OUT)
 
 

@@ -41,7 +41,7 @@ def fit_with_records(
     maxima: Maxima, settings: Settings, stages: Stages, prefix: str = ""
 ) -> tuple[SeasonFit, BootstrapRecords | None]:
     """`fit_season`, and the simulated records behind its intervals. A joint fit needs none."""
-    settings = decided(settings, maxima)
+    settings = with_defaults_chosen(settings, maxima)
     trend = settings.trend
     names = settings.covariate_names
     covariate = None if trend is None else trend.at(maxima.years)
@@ -80,8 +80,8 @@ def fit_with_records(
     return replace(model, gev=with_intervals[0][0], climate=climate), with_intervals[0][1]
 
 
-def decided(settings: Settings, maxima: Maxima) -> Settings:
-    """`settings` with the choices made that were left to the data, so that some of the sites fit alike."""
+def with_defaults_chosen(settings: Settings, maxima: Maxima) -> Settings:
+    """`settings` with its data-dependent defaults fixed, so that a subset of sites is fitted alike."""
     has_trend = settings.trend_is_asked or len(maxima.years) >= FEWEST_FOR_TREND
     names = settings.covariate_names or covariate_names(maxima, settings.elevation)
     return replace(

@@ -8,7 +8,8 @@ from tailfield.model.season import SeasonFit
 from tailfield.present.map_layers import level_name
 from tailfield.present.margin_wording import (
     amount,
-    dry_sites,
+    count_dry_sites,
+    driest_site,
     regional_change,
     site_label,
     sites_differ_greatly,
@@ -69,16 +70,14 @@ def _level_rows(model: SeasonFit, period: int) -> list[Row]:
     labels = {f"{name}, {which} site: {site_label(model, site)}": site for which, site in shown.items()}
     if len(order) == 1:
         labels = {name: order[0]}
-    elif dry_sites(model, period) == len(order):
+    elif count_dry_sites(model, period) == len(order):
         labels = {f"{name}, every site": np.argmax(levels.upper)}
     rows = []
     for label, site in labels.items():
         estimate, lower, upper = (amount(model, part[site]) for part in levels)
         rows.append(Row(label, with_units(model, estimate), f"{lower} to {upper}"))
     if model.maxima.nonnegative and model.gev.censored is not None:
-        chances = model.dry_chance()
-        site = int(np.argmax(chances.estimate))
-        estimate, lower, upper = (f"{part[site]:.0%}" for part in chances)
-        where = f", driest site: {site_label(model, site)}" * (len(order) > 1)
-        rows.append(Row(f"Yearly chance of running dry{where}", estimate, f"{lower} to {upper}"))
+        driest, chance, interval = driest_site(model)
+        where = f", driest site: {driest}" * (len(order) > 1)
+        rows.append(Row(f"Yearly chance of running dry{where}", chance, interval))
     return rows

@@ -55,28 +55,36 @@ def sites_differ_greatly(levels: Array) -> bool:
     return bool(np.median(levels) > 0) and spans_magnitudes(levels)
 
 
-def dry_sites(model: SeasonFit, period: int) -> int:
+def count_dry_sites(model: SeasonFit, period: int) -> int:
     """How many rivers have a `period`-year low of 0."""
-    return int(np.count_nonzero(model.levels(period).estimate == 0)) if model.maxima.nonnegative else 0
+    if not model.maxima.nonnegative:
+        return 0
+    return int(np.count_nonzero(model.maxima.in_own_sign(model.margins.return_level(period)) == 0))
+
+
+def driest_site(model: SeasonFit) -> tuple[str, str, str]:
+    """The site likeliest to run dry, its yearly chance of that, and the chance's interval, all as text."""
+    chances = model.dry_chance()
+    site = int(np.argmax(chances.estimate))
+    estimate, lower, upper = (f"{part[site]:.0%}" for part in chances)
+    return site_label(model, site), estimate, f"{lower} to {upper}"
 
 
 def _dry_finding(model: SeasonFit, period: int) -> Finding:
-    """Where the usual rare low is 0, the chance of it says more than the level does."""
+    """Where most sites' return level is 0, the chance of running dry says more than the level does."""
     n = len(model.maxima.sites)
-    chances = model.dry_chance()
-    driest = int(np.argmax(chances.estimate))
-    estimate, lower, upper = (f"{part[driest]:.0%}" for part in chances)
-    which = f"{dry_sites(model, period):,} of the {n:,} sites run" if n > 1 else "the site runs"
-    where = f"highest at site {site_label(model, driest)}: " * (n > 1)
+    site, chance, interval = driest_site(model)
+    which = f"{count_dry_sites(model, period):,} of the {n:,} sites run" if n > 1 else "the site runs"
+    where = f"highest at site {site}: " * (n > 1)
     return Finding(
         f"In {model.climate}, {which} dry more often than once in {period} years.",
-        f"The yearly chance is {where}{estimate} (95% interval {lower} to {upper}).",
+        f"The yearly chance is {where}{chance} (95% interval {interval}).",
     )
 
 
 def level_finding(model: SeasonFit, period: int = 100) -> Finding:
     """The level at the middle site, with its interval, beside the stationary one; and the levels' range."""
-    if dry_sites(model, period) > len(model.maxima.sites) / 2:
+    if count_dry_sites(model, period) > len(model.maxima.sites) / 2:
         return _dry_finding(model, period)
     levels = model.levels(period)
     order = np.argsort(levels.estimate)

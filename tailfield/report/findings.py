@@ -9,7 +9,7 @@ from tailfield.data.phrases import counted
 from tailfield.model.doubts import needs_attention
 from tailfield.model.season import SeasonFit
 from tailfield.present.map_layers import change_since_start, change_unit, level_name
-from tailfield.present.margin_wording import amount, dry_sites, level_finding, trend_finding, with_units
+from tailfield.present.margin_wording import amount, count_dry_sites, level_finding, trend_finding, with_units
 from tailfield.present.wording import Finding, checked, checks_finding, correlation_findings, rounded, verdict
 from tailfield.report.blocks import Answers
 from tailfield.report.season_result import SeasonResult
@@ -80,7 +80,7 @@ def _change(model: SeasonFit) -> Finding | None:
     gev = model.gev
     first = model.maxima.years[0]
     # A low that has reached 0 cannot follow the trend.
-    period = 2 if dry_sites(model, 100) else 100
+    period = 2 if count_dry_sites(model, 100) else 100
     name = level_name(model, period)
     sign = model.maxima.sign if gev.trend_model == "shift" else 1
     change = float(change_since_start(model, sign * np.mean(np.asarray(gev.slope))))

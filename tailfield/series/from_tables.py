@@ -8,7 +8,7 @@ import pandas as pd
 
 from lrsm.support.errors import InputError
 from lrsm.support.notices import Notice
-from tailfield.data.calendars import GREGORIAN, month_index
+from tailfield.data.calendars import GREGORIAN, HOUR, month_index
 from tailfield.data.phrases import listed
 from tailfield.data.repeats import without_repeats
 from tailfield.data.sites import Sites
@@ -36,7 +36,6 @@ from tailfield.series.panels import NOT_OCCURRED, VALUE, Description, Panel, Req
 # Clocks go back on a Sunday night in autumn, which is March to May in the south.
 _CLOCK_CHANGE_MONTHS = (3, 4, 5, 9, 10, 11)
 _SUNDAY = 6
-_HOUR = 3600
 
 
 def table_panels(table: Table, request: Request, listed_sites: Collection[str] | None) -> list[Panel]:
@@ -131,10 +130,10 @@ def _hourly_totals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
 
     The routine minute is a station's commonest in the month, since it has changed over the years.
     """
-    minutes = rows["stamp"] % _HOUR
+    minutes = rows["stamp"] % HOUR
     months = month_index(rows["stamp"].to_numpy(), GREGORIAN)
     routine = minutes.groupby([rows["site"], months]).transform(lambda own: own.mode().iloc[-1])
-    rows = rows.assign(stamp=rows["stamp"] + (routine - minutes) % _HOUR)
+    rows = rows.assign(stamp=rows["stamp"] + (routine - minutes) % HOUR)
     largest_first = rows.sort_values(VALUE, ascending=False, kind="stable")
     totals = largest_first.drop_duplicates(["site", "member", "stamp"]).sort_index()
     if len(totals) < len(rows):

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lrsm.support.errors import InputError
-from tailfield.data.calendars import DAY
+from tailfield.data.calendars import DAY, HOUR
 from tailfield.io.tables.table import TableOptions
 
 _DURATION = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(min(?:ute)?s?|h(?:ou)?r?s?|d(?:ay)?s?)\s*", re.IGNORECASE)
-_SECONDS = {"m": 60, "h": 3600, "d": DAY}
+_SECONDS = {"m": 60, "h": HOUR, "d": DAY}
 _LONGEST_DURATION = 366 * DAY
 
 
@@ -63,4 +63,4 @@ def checked_day_start(options: SeriesOptions) -> int:
         raise InputError(
             f"`day_starts=` is an hour such as 9, or -10 for 14:00 on the day before; got {hour:g}"
         )
-    return round(3600 * hour)
+    return round(HOUR * hour)
